@@ -1,0 +1,154 @@
+"""What the user asked for, as plain frozen values. `None` means "choose for me"."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+Scheme = Literal["euler", "second_order"]
+Sampler = Literal["random", "sobol"]
+Resample = Literal["adaptive", "never"]
+
+
+@dataclass(frozen=True)
+class ModelText:
+    """A model's equations as they were typed. Each mapping keeps the order it was written in."""
+
+    params: dict[str, float] = field(default_factory=dict)
+    noises: tuple[str, ...] = ()
+    signal: dict[str, str] = field(default_factory=dict)
+    observation: dict[str, str] = field(default_factory=dict)
+    samples: dict[str, str] = field(default_factory=dict)
+    jumps: dict[str, str] = field(default_factory=dict)
+    clocks: dict[str, str] = field(default_factory=dict)
+    initial: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Where the record is and how to read it, or with no `file`, how to simulate it."""
+
+    file: str | None = None
+    time: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    form: Literal["path", "increments", "rate"] | None = None
+    gaps: Literal["unobserved", "bridged"] | None = None
+    repeats: Literal["first", "last", "all"] | None = None
+    time_unit: str = "days"
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    seed: int = 0
+    intervals: int = 100
+
+
+@dataclass(frozen=True)
+class Time:
+    start: float | None = None
+    end: float | None = None
+    step: float | None = None
+    snapshots: int | tuple[float, ...] = 21
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    levels: int | tuple[float, ...] | None = None
+    replicates: int | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Everything that decides the numbers, and nothing about where they are computed or kept."""
+
+    model: ModelText
+    observations: Observations = Observations()
+    time: Time = Time()
+    grid: dict[str, tuple[float, float, int]] = field(default_factory=dict)
+    estimates: dict[str, str] = field(default_factory=dict)
+    points: tuple[tuple[float, ...], ...] = ()
+    solvers: tuple[str, ...] | None = None
+    paths: int | None = None
+    batch_size: int | None = None
+    seed: int = 0
+    resample: Resample = "adaptive"
+    scheme: Scheme | None = None
+    sampler: Sampler | None = None
+    tolerance: float | None = None
+    study: Study | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return json.loads(json.dumps(dataclasses.asdict(self)))
+
+    @classmethod
+    def from_json(cls, tree: dict[str, Any]) -> Self:
+        """The inverse of `to_json`. It checks nothing: a stranger's tree goes through config."""
+        tree = _with_tuples(tree)
+        parts = {"model": ModelText, "observations": Observations, "time": Time, "study": Study}
+        return cls(
+            **tree | {key: kind(**tree[key]) for key, kind in parts.items() if tree.get(key)}
+        )
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where the work runs. The fields from `queue` on are for SLURM, and describe one job."""
+
+    kind: Literal["local", "inline", "remote", "slurm"] = "local"
+    workers: int | None = None
+    address: str | None = None
+    timeout: float | None = None  # seconds to wait for the scheduler and the first worker
+    queue: str | None = None
+    account: str | None = None
+    cores: int = 1
+    memory: str = "2GB"
+    walltime: str = "01:00:00"
+    interface: str | None = None
+    max_workers: int | None = None  # makes the size adaptive, from `workers` up
+    directives: tuple[str, ...] = ()
+    prologue: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The runs of one command: every combination of `axes`, the last key changing fastest.
+
+    A single run is a sweep with no axes.
+    """
+
+    name: str
+    axes: dict[str, tuple[Any, ...]]  # a full key, such as model.params.gain, to its JSON values
+    experiments: tuple[Experiment, ...]
+    source: str | None = None  # the experiment's file, for messages
+
+
+@dataclass(frozen=True)
+class Launch:
+    sweep: Sweep
+    cluster: Cluster
+    store: str | None
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How Monte Carlo paths are drawn, with every choice made."""
+
+    step: float
+    scheme: Scheme = "euler"
+    sampler: Sampler = "random"
+    resample: Resample = "adaptive"
+    seed: int = 0
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of JSON values and dataclasses, the same in every process."""
+    text = json.dumps(parts, default=dataclasses.asdict)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _with_tuples(tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _with_tuples(value) for key, value in tree.items()}
+    return tuple(map(_with_tuples, tree)) if isinstance(tree, list) else tree

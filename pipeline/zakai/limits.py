@@ -1,0 +1,16 @@
+"""The sizes past which input is refused. docs/configuration.md lists them for users."""
+
+EQUATION_CHARACTERS = 10_000
+EQUATION_NESTING = 50
+POWER = 1000  # the largest numeric exponent
+STATES = 200
+YAML_BYTES = 2**20
+YAML_NODES = 100_000  # after aliases are expanded
+ROWS = 5_000_000
+STEPS = 20_000_000
+SNAPSHOTS = 100_000
+GRID_VALUES = 20_000_000  # cells × snapshots
+PATHS = 10**15
+BATCH_SIZE = 2**24
+RUNS = 10_000
+SOLVER_BYTES = 4 * 2**30  # the working memory of one task
