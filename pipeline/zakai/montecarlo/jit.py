@@ -1,4 +1,9 @@
-"""The one place that sets numba's options, and the bit casts that vector code needs."""
+"""The one place that sets numba's options, and the bit casts that vector code needs.
+
+A trap: LLVM tests whether arrays overlap once for a whole nest of loops. An inner loop that writes
+`a[row]` and touches `a[row + 1]` compiles to vector code, fails that test and runs scalar. Use
+separate arrays, or constant offsets into one flat array.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -43,7 +43,7 @@ def cache_folder() -> Path:
 
 
 def load_kernel(source: str) -> ModuleType:
-    """Import generated source, once a process, from a real file so that `jit.cached` works in it."""
+    """Import generated source, once a process, from a real file that `jit.cached` can work in."""
     with global_compiler_lock:
         return _import_source(source)
 

@@ -56,17 +56,18 @@ def draw_normals(stream: Array, out: Array) -> None:
     Box and Muller's method, with 40 bits for the radius, whose tail ends at 7.5, and 24 for the
     angle. A path's numbers are the same however the rows are split between calls.
     """
-    if len(out) % 2:
-        raise ValueError("normals are drawn in pairs of rows")
-    for pair in range(len(out) // 2):
-        first, second = out[2 * pair], out[2 * pair + 1]
+    if len(out) % 2 or out.shape[1] != BLOCK:
+        raise ValueError("normals are drawn in pairs of rows, each one block long")
+    pairs = out.reshape(len(out) // 2, 2 * BLOCK)
+    for row in range(len(pairs)):
+        pair = pairs[row]
         # Two loops, because the second fits twice as many paths in a register.
         for path in range(BLOCK):
             bits = _next_bits(stream, path)
-            first[path] = _open_unit(bits, 40)
-            second[path] = int32(bits & uint64(0xFFFFFF))
+            pair[path] = _open_unit(bits, 40)
+            pair[BLOCK + path] = int32(bits & uint64(0xFFFFFF))
         for path in range(BLOCK):
-            first[path], second[path] = _box_muller(first[path], second[path])
+            pair[path], pair[BLOCK + path] = _box_muller(pair[path], pair[BLOCK + path])
 
 
 @compiled
