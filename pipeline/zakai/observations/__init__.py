@@ -1,0 +1,1 @@
+"""Files, tables or simulation to a `Record`."""

@@ -1,0 +1,192 @@
+"""Read a record from a file, or from a table handed in from Python."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zakai.errors import InputError
+from zakai.estimate import Array
+from zakai.experiment import Observations
+from zakai.observations.channels import bridged_rows, from_changes, from_path
+from zakai.observations.matching import jump_column, match_columns, required_names, wanted_headings
+from zakai.observations.numbers import read_numbers, warn_of_placeholders
+from zakai.observations.ordering import Timeline, arrange
+from zakai.observations.rows import usable_rows
+from zakai.observations.sources import open_table
+from zakai.observations.table import TEXT, Table
+from zakai.observations.times import elapsed, read_moments, unit_nanoseconds
+from zakai.record import Channel, Columns, Record, Samples
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
+
+def read_record(
+    settings: Observations,
+    columns: Columns,
+    *,
+    start: float | None = None,
+    table: "DataFrame | Dataset | None" = None,
+) -> Record:
+    """The model's `columns` from `table`, or else from `settings.file`.
+
+    `start` is where the first interval begins, if the first row holds an increment or a rate.
+    """
+    _check_settings(settings, columns)
+    cells = open_table(settings, wanted_headings(settings, columns), table)
+    time, found = match_columns(cells, settings, columns)
+    required = {name: found[name] for name in required_names(columns)}
+    cells = usable_rows(cells, time, list(required.values()))
+    times, dates, values = _read_cells(cells, time, required, settings)
+
+    timeline = arrange(cells, times, settings.repeats, may_sort=not columns.channels)
+    rows = timeline.first_rows
+    record = Record(
+        times[rows],
+        samples={name: _samples(timeline, name, values, columns) for name in columns.samples},
+        truth=_truth(timeline, {n: i for n, i in found.items() if n not in required}, settings),
+        dates=None if dates is None else dates[rows],
+        source=cells.source,
+        lines=cells.lines[rows] if cells.row_word == "line" else None,
+    )
+    is_path = settings.form in (None, "path")
+    parts = {}  # a channel to its values and, if it has them, its jumps
+    for name in columns.channels:
+        names = [name, jump_column(name)] if name in columns.jumping else [name]
+        parts[name] = timeline.channel(name, np.stack([values[each] for each in names]), is_path)
+    if not is_path and any(np.nan_to_num(part[0, 0]) for part in parts.values()):
+        record = _with_origin(record, start, settings)
+        parts = {name: np.insert(part, 0, np.nan, axis=1) for name, part in parts.items()}
+    channels = _channels(record, parts, settings, cells)
+    return replace(record, channels=channels, warnings=tuple(cells.warnings))
+
+
+def _check_settings(settings: Observations, columns: Columns) -> None:
+    unit_nanoseconds(settings.time_unit)
+    for key in ("form", "gaps"):
+        if not columns.channels and getattr(settings, key) not in (None, "path", "unobserved"):
+            raise InputError(
+                f"observations.{key} applies to continuous channels, and the model has none. "
+                "Remove it."
+            )
+
+
+def _read_cells(
+    table: Table, time: int, required: dict[str, int], settings: Observations
+) -> tuple[Array, Array | None, dict[str, Array]]:
+    """Each row's time, its date if it has one, and the values under each required name."""
+    moments = read_moments(table, time, settings)
+    numeric = ([time] if moments is None else []) + list(required.values())
+    if settings.decimal and all(table.columns[i].dtype != TEXT for i in numeric):
+        raise InputError(
+            f"observations.decimal applies to text, and {table.source} holds numbers. Remove it."
+        )
+    numbers = read_numbers(table, numeric, settings.decimal)
+    values = {name: numbers[column] for name, column in required.items()}
+    empty = [name for name in values if np.isnan(values[name]).all()]
+    if values and len(empty) == len(values):
+        raise InputError(
+            f"{table.source} has no value of '{empty[0]}'. Check observations.columns."
+        )
+    for name, column in required.items():
+        warn_of_placeholders(table, column, values[name])
+    if moments is None:
+        if np.isnan(numbers[time]).any():
+            raise table.bad_cell(int(np.argmax(np.isnan(numbers[time]))), time, "is not a time.")
+        return numbers[time], None, values
+    dates = moments if moments.dtype.kind == "M" else None
+    return elapsed(moments, settings.time_unit), dates, values
+
+
+def _samples(timeline: Timeline, name: str, values: dict[str, Array], columns: Columns) -> Samples:
+    rows, slots = timeline.samples(name, values[name])
+    if not len(rows):
+        timeline.table.warn(f"'{name}' has no values, so it is never observed.")
+    if name not in columns.delays:
+        return Samples(slots, values[name][rows])
+    delays = values[columns.delays[name]][rows]
+    if not (valid := delays >= 0).all():
+        i = int(np.argmin(valid))
+        fault = "is empty" if np.isnan(delays[i]) else f"is {delays[i]:g}"
+        raise timeline.table.fault(
+            rows[i],
+            f"'{columns.delays[name]}' {fault}. Each value of '{name}' needs a delay of 0 or more.",
+        )
+    return Samples(slots, values[name][rows], delays)
+
+
+def _truth(timeline: Timeline, states: dict[str, int], settings: Observations) -> dict[str, Array]:
+    """The true states are only drawn, so a column with any fault is just left out."""
+    truth = {}
+    table = replace(timeline.table, warnings=[])
+    for name, column in states.items():
+        with suppress(InputError):
+            values = read_numbers(table, [column], settings.decimal)[column]
+            (merged,) = timeline.channel(name, values[None], is_path=True)
+            if not np.isnan(merged).any():
+                truth[name] = merged
+    return truth
+
+
+def _with_origin(record: Record, start: float | None, settings: Observations) -> Record:
+    """The record with one more time, `start`, where its first row's interval begins."""
+    if start is None or not start < record.times[0]:
+        raise InputError(
+            f"{record.place(0)}: with observations.form={settings.form} a value covers the "
+            "interval that ends at its time, and the first interval has no beginning. Set "
+            f"time.start to a time before {record.times[0]:.10g}, or add an empty row at that time."
+        )
+    dates, lines = record.dates, record.lines
+    if dates is not None:
+        first = int(dates[0].astype(np.int64)) + start * unit_nanoseconds(settings.time_unit)
+        if first <= -(2**63):
+            raise InputError(f"time.start is {start:g} {settings.time_unit}, before any date.")
+        before = round(start * unit_nanoseconds(settings.time_unit))
+        dates = np.insert(dates, 0, np.datetime64(int(dates[0].astype(np.int64)) + before, "ns"))
+    return replace(
+        record,
+        times=np.insert(record.times, 0, start),
+        samples={name: replace(each, rows=each.rows + 1) for name, each in record.samples.items()},
+        truth={name: np.insert(each, 0, np.nan) for name, each in record.truth.items()},
+        dates=dates,
+        lines=None if lines is None else np.insert(lines, 0, lines[0]),
+    )
+
+
+def _channels(
+    record: Record, parts: dict[str, Array], settings: Observations, table: Table
+) -> dict[str, Channel]:
+    times, form = record.times, settings.form or "path"
+    if parts and len(times) < 2:
+        raise InputError(f"{record.source} has one time, and a continuous channel needs two.")
+    sample_only = np.zeros(len(times), bool)
+    for samples in record.samples.values():
+        sample_only[samples.rows] = True
+    for part in parts.values():
+        sample_only &= np.isnan(part[0])
+
+    channels = {}
+    for name, part in parts.items():
+        values, jumps = part[0], part[1] if len(part) > 1 else None
+        known = ~np.isnan(values)
+        known[0] |= form != "path"
+        bridged = bridged_rows(times, known, sample_only, settings.gaps)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if form == "path":
+                channel = from_path(times, values, jumps, bridged)
+            else:
+                channel = from_changes(times, values, jumps, bridged, form)
+        if np.isinf(channel.increments).any():
+            raise InputError(f"{record.source}: the changes of '{name}' overflow. Rescale it.")
+        unobserved = np.isnan(channel.increments)
+        if unobserved.any() and settings.gaps != "unobserved":
+            table.warn(
+                f"'{name}' is not observed on {unobserved.sum()} of {len(unobserved)} intervals, "
+                f"the first from t = {times[np.argmax(unobserved)]:.10g}. Set observations.gaps to "
+                "'unobserved' to accept this, or to 'bridged' to run linearly between its values."
+            )
+        channels[name] = channel
+    return channels
