@@ -1,0 +1,94 @@
+"""What a model must satisfy beyond being readable."""
+
+import sympy as sp
+
+from zakai.errors import InputError
+from zakai.model.evaluate import evaluate
+from zakai.model.functions import Stepped
+from zakai.model.model import Equation, Model
+
+
+def check_structure(model: Model) -> None:
+    for key, channel in zip(model.text.observation, model.observation, strict=True):
+        if fault := _channel_fault(model, channel):
+            raise InputError(f"model.observation.{key}: {fault}")
+    columns = {lag.symbol: lag.delay for lag in model.lags if isinstance(lag.delay, str)}
+    for name, law in model.samples.items():
+        if law.name == "student_t" and law.arguments[0].free_symbols & model.hidden:
+            raise InputError(
+                f"model.samples.{name}: df can't depend on a state. "
+                "The order is student_t(df, centre, scale)."
+            )
+        if len({columns[symbol] for symbol in law.free_symbols & columns.keys()}) > 1:
+            raise InputError(f"model.samples.{name}: it reads delays from two columns. Use one.")
+    for key, laws in model.drawn_sizes.items():
+        weights = sp.Tuple(*(weight for law in laws for weight, _ in law.parts))
+        nested = any(
+            symbol.name.startswith("mark")
+            for mixture in laws
+            for _, law in mixture.parts
+            for symbol in law.free_symbols
+        )
+        if nested or not weights.free_symbols <= model.parameters.keys():
+            raise InputError(
+                f"model.signal.{key}: a size's law can't hold another law, and a mixture's weights "
+                "are constants. Declare one jump for each case, with its own rate."
+            )
+
+
+def check_parameters(model: Model) -> None:
+    values = model.parameters
+    laws = [
+        *((f"initial.{name}", law) for name, law in zip(model.states, model.initial, strict=True)),
+        *((f"signal.{key}", law) for key, laws in model.drawn_sizes.items() for law in laws),
+    ]
+    for key, law in laws:
+        if fault := law.fault(values):
+            raise InputError(f"model.{key}: the law is impossible: {fault}. Correct it.")
+    for jump in model.jumps:
+        if jump.rate.free_symbols <= values.keys() and not evaluate(jump.rate, values) >= 0:
+            raise InputError(f"model.jumps.{jump.name}: the rate is negative. Make it 0 or more.")
+    for lag in model.lags:
+        if not isinstance(lag.delay, str) and not (delay := evaluate(lag.delay, values)) >= 0:
+            raise InputError(
+                f"model: a lag of {delay:g} looks into the future. Write x(t - delay)."
+            )
+    for section, equations in (("signal", model.signal), ("observation", model.observation)):
+        for key, equation in zip(getattr(model.text, section), equations, strict=True):
+            if any(_undefined(term, model) for term in (equation.drift, *equation.noise)):
+                raise InputError(
+                    f"model.{section}.{key}: with these parameters a coefficient is not a finite "
+                    "number. Look for a division by 0, or a root or log of a negative number."
+                )
+
+
+def _undefined(expression: sp.Expr, model: Model) -> bool:
+    if expression.is_Atom:
+        return False
+    if expression.free_symbols <= model.parameters.keys():
+        return not abs(evaluate(expression, model.parameters)) < float("inf")
+    return any(_undefined(part, model) for part in expression.args)
+
+
+def _channel_fault(model: Model, channel: Equation) -> str | None:
+    if not channel.noises:
+        return "it has no noise. Add a term such as 0.1*dW: a noiseless channel has no likelihood."
+    moving = {*model.x, *model.y, *(lag.symbol for lag in model.lags)}
+    if sp.Tuple(*channel.noise).free_symbols & moving:
+        return (
+            "the size of its noise may depend on t, but not on a state or a channel. "
+            "For such noise, write the measurements under model.samples."
+        )
+    others = [other for other in (*model.signal, *model.observation) if other is not channel]
+    if channel.clock is not None and any(channel.noises & other.noises for other in others):
+        return "a channel on a clock can't share its noise. Give it a noise of its own."
+    # Itô's correction differentiates along the observation's noise, and a step has no derivative.
+    shaken = {state.symbol for state in model.signal if state.noises & channel.noises}
+    shared = [state.noise[k] for state in model.signal for k in state.noises & channel.noises]
+    steps = sp.Tuple(channel.drift, *shared).atoms(Stepped)
+    if any(step.free_symbols & {*shaken, channel.symbol} for step in steps):
+        return (
+            "its drift, or the signal's share of its noise, steps with a value that this noise "
+            "moves. That is not supported: smooth the step with tanh."
+        )
+    return None

@@ -1,0 +1,91 @@
+"""The functions of the model language, as SymPy builds them and as NumPy evaluates them.
+
+The kinked and stepped ones are our own classes: SymPy's reason about complex numbers, which is
+slow on deep expressions and leaves derivatives that can't be compiled.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+
+class Stepped(sp.Function):
+    """A function that is flat between its jumps."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+
+class Step(Stepped):
+    """1 where the argument is at least 0, else 0."""
+
+
+class Sign(Stepped):
+    pass
+
+
+class Floor(Stepped):
+    pass
+
+
+class Absolute(sp.Function):
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return Sign(self.args[0])
+
+
+class Larger(sp.Function):
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        first_wins = Step(self.args[0] - self.args[1])
+        return first_wins if argindex == 1 else 1 - first_wins
+
+
+class LogGamma(sp.Function):
+    """Only in the constants of a sample's density, never of a state."""
+
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    **{
+        name: getattr(sp, name)
+        for name in (
+            *("exp", "log", "sqrt", "erf", "sin", "cos", "tan", "asin", "acos", "atan"),
+            *("sinh", "cosh", "tanh", "asinh"),
+        )
+    },
+    "ln": sp.log,
+    "arctan": sp.atan,
+    "abs": Absolute,
+    "sign": Sign,
+    "step": Step,
+    "floor": Floor,
+    "max": Larger,
+    "min": lambda first, second: -Larger(-first, -second),
+}
+TWO_ARGUMENTS = ("max", "min")
+
+
+def _special(name: str, scalar: Callable[[float], float]) -> Callable[[Any], Any]:
+    def function(value: Any) -> Any:
+        if np.size(value) < 10_000:  # spares a short run SciPy's import
+            return np.vectorize(scalar, otypes=[float])(value)
+        from scipy import special
+
+        return getattr(special, name)(value)
+
+    return function
+
+
+NUMPY: dict[type, Callable[..., Any]] = {
+    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan")},
+    **{getattr(sp, name): getattr(np, name) for name in ("sinh", "cosh", "tanh")},
+    **{getattr(sp, name): getattr(np, name) for name in ("asin", "acos", "atan", "asinh")},
+    sp.erf: _special("erf", math.erf),
+    LogGamma: _special("gammaln", lambda value: math.lgamma(value) if value > 0 else math.nan),
+    Step: lambda value: np.heaviside(value, 1.0),
+    Sign: np.sign,
+    Floor: np.floor,
+    Absolute: np.abs,
+    Larger: np.maximum,
+}

@@ -1,0 +1,148 @@
+"""A checked model, as symbols."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from zakai.experiment import ModelText
+from zakai.model.functions import Stepped
+from zakai.model.laws import Law, Mixture
+from zakai.record import Columns
+
+
+@dataclass(frozen=True)
+class Equation:
+    """d(symbol) = drift dt + Σ noise[k] dZ_k, in Itô's sense, over all the model's noises Z.
+
+    With `volterra`, symbol(t) = symbol(start) + ∫ drift ds + Σ ∫ noise[k] dZ_k(s): the coefficients
+    use both T and S, and the states and channels in them are taken at S.
+    With a `clock` u(T), du stands for dt and dZ(u) for dZ.
+    """
+
+    name: str
+    symbol: sp.Symbol
+    drift: sp.Expr
+    noise: tuple[sp.Expr, ...]
+    volterra: bool = False
+    clock: sp.Expr | None = None
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return self.drift.free_symbols.union(*(term.free_symbols for term in self.noise))
+
+    @property
+    def noises(self) -> set[int]:
+        return {index for index, term in enumerate(self.noise) if term != 0}
+
+
+@dataclass(frozen=True)
+class Jump:
+    """At `rate`, every state moves by its `change`: a function of the states before the jump and
+    of `marks`, which are standard normals drawn afresh each time."""
+
+    name: str
+    rate: sp.Expr
+    change: tuple[sp.Expr, ...]
+    marks: tuple[sp.Symbol, ...]
+
+
+@dataclass(frozen=True)
+class Lag:
+    """`symbol` is the state or channel `of`, `delay` earlier. A text names a column of the record.
+
+    Before the start, a coefficient sees the value at the start and an estimate is NaN.
+    """
+
+    symbol: sp.Symbol
+    of: sp.Symbol
+    delay: sp.Expr | str
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    text: ModelText
+    estimate_text: dict[str, str]
+    structure: str  # a hash of all but the parameters' values
+    parameters: dict[sp.Symbol, Any]  # NumPy floats, whose faults give NaN and raise nothing
+    signal: tuple[Equation, ...]
+    observation: tuple[Equation, ...]
+    jumps: tuple[Jump, ...]
+    samples: dict[str, Law]
+    initial: tuple[Mixture, ...]  # independent, one for each state
+    estimates: dict[str, sp.Expr]
+    lags: tuple[Lag, ...]
+    drawn_sizes: dict[str, tuple[Mixture, ...]]  # by equation, for checking against parameters
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return tuple(equation.name for equation in self.signal)
+
+    @cached_property
+    def x(self) -> tuple[sp.Symbol, ...]:
+        return tuple(equation.symbol for equation in self.signal)
+
+    @cached_property
+    def y(self) -> tuple[sp.Symbol, ...]:
+        return tuple(equation.symbol for equation in self.observation)
+
+    @cached_property
+    def state_lags(self) -> tuple[Lag, ...]:
+        return tuple(lag for lag in self.lags if lag.of in self.x)
+
+    @cached_property
+    def hidden(self) -> set[sp.Symbol]:
+        """The symbols whose values differ from path to path."""
+        return {*self.x, *(lag.symbol for lag in self.state_lags)}
+
+    @cached_property
+    def signal_symbols(self) -> set[sp.Symbol]:
+        """What the signal's motion depends on."""
+        of_jumps = sp.Tuple(*(sp.Tuple(jump.rate, *jump.change) for jump in self.jumps))
+        return of_jumps.free_symbols.union(*(equation.free_symbols for equation in self.signal))
+
+    @cached_property
+    def coefficient_lags(self) -> tuple[Lag, ...]:
+        """The lags of states that the equations use, as against samples and estimates."""
+        used = self.signal_symbols.union(*(channel.free_symbols for channel in self.observation))
+        return tuple(lag for lag in self.state_lags if lag.symbol in used)
+
+    @property
+    def volterra_signal(self) -> bool:
+        return any(equation.volterra for equation in self.signal)
+
+    @property
+    def volterra_observation(self) -> bool:
+        return any(equation.volterra for equation in self.observation)
+
+    @property
+    def correlated(self) -> bool:
+        return any(
+            state.noises & channel.noises for state in self.signal for channel in self.observation
+        )
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(
+            channels=tuple(channel.name for channel in self.observation),
+            jumping=tuple(
+                channel.name
+                for channel in self.observation
+                if channel.clock is not None and channel.clock.has(Stepped)
+            ),
+            samples=tuple(self.samples),
+            delays={
+                name: lag.delay
+                for name, law in self.samples.items()
+                for lag in self.lags
+                if isinstance(lag.delay, str) and lag.symbol in law.free_symbols
+            },
+            states=self.states,
+        )
+
+    def __reduce__(self) -> tuple:
+        # A worker reads the text again, once: that is smaller and quicker than pickled SymPy.
+        from zakai.model.build import build_model
+
+        return build_model, (self.text, self.estimate_text)

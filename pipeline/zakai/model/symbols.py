@@ -1,0 +1,12 @@
+"""The symbols that every model shares."""
+
+import sympy as sp
+
+T = sp.Symbol("t")
+S = sp.Symbol("s")  # the earlier time inside a Volterra integral
+VALUE = sp.Symbol("value")  # what a measurement read
+TICK = sp.Symbol("tick")  # the size of a clock's jump
+
+
+def numbered(stem: str, *indices: int) -> sp.Symbol:
+    return sp.Symbol(stem + "_".join(map(str, indices)))

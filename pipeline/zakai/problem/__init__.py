@@ -1,0 +1,1 @@
+"""A model and a record, laid on one line of time: all that a solver needs to know."""
