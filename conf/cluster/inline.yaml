@@ -1,0 +1,2 @@
+# One thread of this process, with no Dask
+kind: inline

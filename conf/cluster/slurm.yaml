@@ -1,0 +1,2 @@
+# Workers submitted to SLURM through dask-jobqueue
+kind: slurm

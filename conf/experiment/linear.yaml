@@ -1,0 +1,4 @@
+# A linear model, whose exact filter is Kalman–Bucy's
+model: linear
+time:
+  end: 1

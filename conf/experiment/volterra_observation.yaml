@@ -1,0 +1,4 @@
+# An observation with memory (Basin)
+model: volterra_observation
+time:
+  end: 1

@@ -1,0 +1,2 @@
+# No convergence study
+name: null

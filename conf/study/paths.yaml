@@ -1,0 +1,4 @@
+# The error as the number of paths grows
+name: paths
+levels: null
+replicates: null

@@ -1,0 +1,4 @@
+# The error as the time step shrinks
+name: step
+levels: null
+replicates: null

@@ -1,0 +1,208 @@
+"""An experiment and its overrides to the runs of one command, and where they go."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from zakai.config import overrides as words
+from zakai.config import schema
+from zakai.config.checks import checked_cluster, checked_experiment, value_at
+from zakai.config.groups import Choice, Composer, Library, Source
+from zakai.config.interpolation import interpolated
+from zakai.config.overrides import RECORD, STORE, Override
+from zakai.config.settings import Fault, Origin, Settings, keys_of, lookup, nested
+from zakai.errors import InputError, suggest
+from zakai.experiment import Cluster, Experiment, Launch, Sweep
+
+DEFAULT_EXPERIMENT = "double_well"
+PLACEMENT = ("cluster", "store")
+PARAMS = ("model", "params")
+
+Placement = tuple[Cluster, str | None]
+
+
+def load(
+    experiment: Source | None = None,
+    overrides: Sequence[str] = (),
+    *,
+    multirun: bool | None = None,
+    config_dir: str | None = None,
+) -> Launch:
+    """Read and check every run that an experiment and its overrides ask for.
+
+    `experiment` is a name from the `experiment` group, the path of a YAML file, or a mapping.
+    Sweep syntax is refused if `multirun` is False. `config_dir` holds the user's own groups.
+    """
+    library = _library(config_dir)
+    parsed = words.parse(overrides, multirun, library.options)
+    _check_request(experiment, parsed)
+    runs = _Runs(library, DEFAULT_EXPERIMENT if experiment is None else experiment, parsed)
+    experiments, placements = [], set()
+    for settings in runs:
+        with settings.blamed():
+            tree = interpolated(settings.tree)
+            experiments.append(_experiment(tree, settings))
+            placements.add(_placement(tree))
+    if len(placements) > 1:
+        raise InputError(
+            "The runs of this sweep differ in cluster or store, and a sweep has one of each. "
+            "Set them on the command line."
+        )
+    file = runs.only_file()
+    name = file.stem if file else "experiment"
+    sweep = Sweep(name, _axes(parsed, experiments), tuple(experiments), file and str(file))
+    return Launch(sweep, *placements.pop())
+
+
+def placement(overrides: Sequence[str], *, config_dir: str | None = None) -> Placement:
+    """The cluster and store for an experiment that is already fixed."""
+    library = _library(config_dir)
+    parsed = words.parse(overrides, None, library.options)
+    for override in parsed:
+        if override.key[0] not in PLACEMENT:
+            raise InputError(
+                f"{override.place}: a stored experiment runs as it is, so {override.name} can't "
+                "be set. Only cluster, its keys and store can."
+            )
+    _check_request(None, parsed)
+    (settings,) = _Runs(library, {}, parsed)
+    with settings.blamed():
+        return _placement(interpolated(settings.tree))
+
+
+def restore(tree: dict[str, Any]) -> Experiment:
+    """The checked inverse of `Experiment.to_json`. It interpolates nothing and opens no file."""
+    with Settings(origins={(): Origin("the stored experiment")}).blamed():
+        return checked_experiment(tree)
+
+
+class _Runs:
+    """The settings of each run, the last axis changing fastest."""
+
+    def __init__(self, library: Library, source: Source, overrides: list[Override]) -> None:
+        self.library, self.source, self.overrides = library, source, overrides
+        self.groups = {item.name for item in overrides if _is_choice(item, library)}
+        self.composers: dict[str | None, Composer] = {}
+        self.composed: dict[tuple[tuple[str, Choice], ...], Settings] = {}
+
+    def __iter__(self) -> Iterator[Settings]:
+        for values in itertools.product(*(override.values for override in self.overrides)):
+            pairs = list(zip(self.overrides, values, strict=True))
+            choices = {o.name: _choice(o, value) for o, value in pairs if o.name in self.groups}
+            settings = self._compose(choices)
+            for override, value in pairs:
+                if override.name not in self.groups:
+                    settings = _overridden(settings, override, value)
+            yield settings
+
+    def only_file(self) -> Path | None:
+        first, *others = self.composers.values()
+        return None if others else first.file
+
+    def _compose(self, choices: dict[str, Choice]) -> Settings:
+        name = choices["experiment"].option if "experiment" in choices else None
+        if name not in self.composers:
+            self.composers[name] = Composer(self.library, self.source if name is None else name)
+        combination = tuple(choices.items())
+        if combination not in self.composed:
+            self.composed[combination] = self.composers[name].compose(choices)
+        return self.composed[combination]
+
+
+def _library(config_dir: str | None) -> Library:
+    if config_dir is None:
+        return Library()
+    folder = Path(config_dir).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"--config-dir {config_dir} is not a folder.")
+    return Library(folder)
+
+
+def _check_request(experiment: Source | None, overrides: list[Override]) -> None:
+    for override in overrides:
+        if override.is_axis and override.key[0] in PLACEMENT:
+            raise InputError(
+                f"{override.place}: {override.name} can't be swept, because a sweep has one "
+                "cluster and one store. If the comma is part of the value, quote it."
+            )
+        if override.name == "experiment" and experiment is not None:
+            raise InputError(f"{override.place}: an experiment is already given. Keep one.")
+    axes = " and ".join(override.place for override in overrides if override.is_axis)
+    words.check_runs(math.prod(len(override.values) for override in overrides), axes)
+
+
+def _is_choice(override: Override, library: Library) -> bool:
+    has_mapping = any(isinstance(value, dict) for value in override.values)
+    return override.key != STORE and not has_mapping and bool(library.options(override.name))
+
+
+def _choice(override: Override, value: Any) -> Choice:
+    if isinstance(value, list):
+        raise InputError(f"{override.place}: choose one {override.name}, or sweep with -m and a,b.")
+    return Choice(None if value is None else str(value), override.place, override.prefix == "+")
+
+
+def _overridden(settings: Settings, override: Override, value: Any) -> Settings:
+    key = override.key
+    change = Settings.written_at(Origin(override.place), nested(key, value))
+    params = lookup(settings.tree, PARAMS)
+    params = params if isinstance(params, dict) else {}
+    with change.blamed():
+        schema.check_key(key, ((*PARAMS, name) for name in params))
+        if key == ("model",):
+            return settings.without([key]) | change
+        for new in keys_of(change.tree):
+            if new[:-1] == PARAMS and new[-1] not in params and override.prefix != "+":
+                raise Fault(
+                    new,
+                    f"is not a parameter of this model. {suggest(new[-1], params)} "
+                    "To add one, start the override with +.",
+                )
+        if override.prefix == "~" and lookup(settings.tree, key) is None:
+            raise Fault(key, "is not set, so it can't be removed.")
+    return settings.without([key]) if value is None else settings | change
+
+
+def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:
+    for key in tree:
+        schema.check_key((key,))
+    experiment = checked_experiment({key: tree[key] for key in tree if key not in PLACEMENT})
+    file = experiment.observations.file
+    if file is None or "://" in file:
+        return experiment
+    path = settings.origin(RECORD).folder / _at_home(file)
+    absolute = path.parent.resolve() / path.name  # a link keeps its own suffix
+    observations = dataclasses.replace(experiment.observations, file=str(absolute))
+    return dataclasses.replace(experiment, observations=observations)
+
+
+def _placement(tree: dict[str, Any]) -> Placement:
+    store = tree.get("store")
+    if store is not None:
+        store = _at_home(schema.convert(str, store, STORE))
+    return checked_cluster(tree.get("cluster")), store
+
+
+def _at_home(path: str) -> str:
+    return str(Path.home() / path[2:]) if path.startswith("~/") else path
+
+
+def _axes(overrides: list[Override], experiments: list[Experiment]) -> dict[str, tuple[Any, ...]]:
+    """Each swept key's values: numbers as the schema types them, the rest as they were written."""
+    axes, stride = {}, len(experiments)
+    for override in (item for item in overrides if item.is_axis):
+        stride //= len(override.values)
+        labels: dict[str, Any] = {}
+        for written, experiment in zip(override.values, experiments[::stride], strict=False):
+            checked = value_at(experiment, override.key)
+            is_number = isinstance(checked, int | float) and "${" not in str(written)
+            label = checked if is_number else str(written) if isinstance(written, str) else written
+            identity = repr(checked if isinstance(checked, tuple | str) else label)
+            if identity in labels:
+                raise InputError(f"{override.place}: the sweep has {label!r} twice. Keep one.")
+            labels[identity] = label
+        axes[override.name] = tuple(labels.values())
+    return axes
