@@ -14,7 +14,8 @@ from zakai.montecarlo.jit import float64_bits, float64_from_bits, fma, inlined, 
 LARGEST_ANGLE = 1e15
 ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which the sum's low bits then hold
 
-_PI_MIDDLE, _PI_LOW = 1.2246467991473532e-16, -2.9947698097183397e-33  # their sum is π − math.pi
+# Their sum is π − math.pi. Both are positive, which keeps the sign of sin(−0).
+_PI_MIDDLE, _PI_LOW = 1.224646799147353e-16, 2.165713347843828e-32
 _TAN_EIGHTH = math.sqrt(2) - 1  # tan(π/8)
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(19))

@@ -62,10 +62,11 @@ def keep_on_disk(kernel: Any) -> Any:
                 shutil.rmtree(folder, ignore_errors=True)
             _cache_in(kernel, folder)
             misses = kernel.stats.cache_misses.total()
-            entry_point = load_or_compile(signature)
-            if kernel.stats.cache_misses.total() > misses:
-                write_atomically(checksum, _checksum(folder))
-            return entry_point
+            with contextlib.suppress(OSError):  # a full disk loses the cache, not the kernel
+                load_or_compile(signature)
+                if kernel.stats.cache_misses.total() > misses:
+                    write_atomically(checksum, _checksum(folder))
+            return load_or_compile(signature)  # now from memory
 
     kernel.compile = compile_once
     return kernel

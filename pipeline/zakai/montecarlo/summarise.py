@@ -1,0 +1,256 @@
+"""From a batch's paths to its `Summary`, one snapshot at a time.
+
+Every sum is taken in an order that the code fixes, so the same paths always give the same bits.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import int32, types, uint32
+from numba.extending import intrinsic
+
+from zakai.estimate import Array, Axis
+from zakai.montecarlo.elementary import exp
+from zakai.montecarlo.jit import cached, compiled, inlined
+from zakai.montecarlo.streams import BLOCK
+from zakai.montecarlo.summary import Summary
+
+_LANES = 16  # partial sums of a dot product: enough to hide the latency of an addition
+
+
+class Tally:
+    """Collects the snapshots of one batch."""
+
+    def __init__(
+        self, snapshots: int, states: Sequence[str], grid: Sequence[Axis], estimates: int = 0
+    ) -> None:
+        self._gridded = np.array([states.index(axis.state) for axis in grid], np.int64)
+        self._axes = np.array([(a.low, a.high, a.cells) for a in grid], float).reshape(-1, 3)
+        self._totals = np.full((snapshots, 3), np.nan)
+        self._least_ess = np.full(snapshots, np.inf)
+        self._mean = np.zeros((snapshots, len(states)))
+        self._cov = np.zeros((snapshots, len(states), len(states)))
+        self._estimates = np.zeros((snapshots, estimates))
+        self._histogram = np.zeros((snapshots, math.prod(axis.cells for axis in grid)))
+
+    def record(
+        self,
+        snapshot: int,
+        states: Array,
+        log_weights: Array,
+        estimates: Array | None = None,
+        *,
+        least_ess: float = math.inf,
+        replaced: int = 0,
+    ) -> None:
+        """Reduce `states` (state, path) and `estimates` (estimate, path) to one row.
+
+        There are len(log_weights) paths; further columns are padding. `least_ess` is the least
+        effective sample size at a resampling since the last snapshot, and `replaced` counts the
+        blown-up paths that resampling has removed so far.
+        """
+        values = states[:0] if estimates is None else estimates
+        for given, wanted in (states, self._mean), (values, self._estimates):
+            if len(given) != wanted.shape[1] or given.shape[1] < len(log_weights):
+                raise ValueError(f"{given.shape} is not ({wanted.shape[1]}, {len(log_weights)})")
+        log_sum, log_square_sum, blown_up = summarise(
+            np.ascontiguousarray(states),
+            np.ascontiguousarray(log_weights),
+            np.ascontiguousarray(values),
+            self._gridded,
+            self._axes,
+            self._mean[snapshot],
+            self._cov[snapshot],
+            self._estimates[snapshot],
+            self._histogram[snapshot],
+        )
+        self._totals[snapshot] = log_sum, log_square_sum, blown_up + replaced
+        self._least_ess[snapshot] = least_ess
+
+    def summary(self, paths: int, seconds: float = 0.0) -> Summary:
+        if np.isnan(self._totals).any():
+            raise ValueError("a snapshot was not recorded")
+        log_sum, log_square_sum, blown_up = self._totals.T.copy()
+        return Summary.of_batch(
+            paths=paths,
+            log_sum=log_sum,
+            log_square_sum=log_square_sum,
+            mean=self._mean,
+            cov=self._cov,
+            histogram=self._histogram,
+            estimates=self._estimates,
+            blown_up=blown_up,
+            least_ess=self._least_ess,
+            seconds=seconds,
+        )
+
+
+@cached
+def summarise(
+    states: Array,
+    log_weights: Array,
+    values: Array,
+    gridded: Array,
+    axes: Array,
+    mean: Array,
+    cov: Array,
+    estimates: Array,
+    histogram: Array,
+) -> tuple[float, float, int]:
+    """Fill the last four arrays, which hold zeros. Return log Σw, log Σw² and the paths blown up.
+
+    Row k of `axes` is (low, high, cells) for the state numbered `gridded[k]`.
+    """
+    paths = len(log_weights)
+    weights = np.empty(-(-paths // BLOCK) * BLOCK)
+    blown_up = _screen(states, log_weights, weights)
+    heaviest = _heaviest(weights)
+    peak = weights[heaviest]
+    if peak == -math.inf:
+        return peak, peak, blown_up
+    for path in range(len(weights)):
+        weights[path] = exp(weights[path] - peak)
+    total, square_total = _sums(weights)
+    for path in range(len(weights)):
+        weights[path] *= 1 / total
+    for state in range(len(states)):
+        mean[state] = _average(states[state, :paths], weights, states[state, heaviest])
+    for row in range(len(values)):
+        estimates[row] = _average(values[row, :paths], weights, 0.0)
+    _add_covariance(states, weights, paths, mean, cov)
+    _add_histogram(states, weights, paths, gridded, axes, histogram)
+    return peak + math.log(total), 2 * peak + math.log(square_total), blown_up
+
+
+@compiled
+def _screen(states: Array, log_weights: Array, out: Array) -> int:
+    """Copy the log weights, with −∞ for padding and for the paths that blew up, and count those."""
+    paths, blown_up = len(log_weights), 0
+    for path in range(paths):
+        out[path] = log_weights[path]
+    for state in range(len(states)):
+        row = states[state]
+        for path in range(paths):
+            out[path] += 0.0 * row[path]  # NaN unless the state is finite
+    for path in range(paths):
+        sound = out[path] < math.inf
+        blown_up += not sound
+        out[path] = out[path] if sound else -math.inf
+    for path in range(paths, len(out)):
+        out[path] = -math.inf
+    return blown_up
+
+
+@compiled
+def _heaviest(log_weights: Array) -> int:
+    """The first argmax. The running maximum is taken across blocks, which vectorises."""
+    peaks = np.empty(BLOCK)
+    for path in range(BLOCK):
+        peaks[path] = log_weights[path]
+    for start in range(BLOCK, len(log_weights), BLOCK):
+        block = log_weights[start:]
+        for path in range(BLOCK):
+            peaks[path] = block[path] if block[path] > peaks[path] else peaks[path]
+    best = 0
+    for path in range(BLOCK):
+        best = path if peaks[path] > peaks[best] else best
+    peak = peaks[best]
+    while log_weights[best] < peak:
+        best += BLOCK
+    return best
+
+
+@compiled
+def _sums(weights: Array) -> tuple[float, float]:
+    ones = np.empty(BLOCK)
+    ones[:] = 1.0
+    total = square_total = 0.0
+    for start in range(0, len(weights), BLOCK):
+        block = weights[start:]
+        total += _block_dot(block, ones)
+        square_total += _block_dot(block, block)
+    return total, square_total
+
+
+@compiled
+def _average(values: Array, weights: Array, origin: float) -> float:
+    """An origin among the values keeps the sum small, and gives a constant back exactly."""
+    offsets, total = np.empty(BLOCK), 0.0
+    for start in range(0, len(values), BLOCK):
+        _centre(values[start : start + BLOCK], weights[start:], origin, offsets)
+        total += _block_dot(offsets, weights[start:])
+    return origin + total
+
+
+@compiled
+def _add_covariance(states: Array, weights: Array, paths: int, mean: Array, cov: Array) -> None:
+    centred, weighted = np.empty((len(states), BLOCK)), np.empty(BLOCK)
+    for start in range(0, paths, BLOCK):
+        block, stop = weights[start:], min(start + BLOCK, paths)
+        for i in range(len(states)):
+            row = centred[i]
+            _centre(states[i, start:stop], block, mean[i], row)
+            for path in range(BLOCK):
+                weighted[path] = block[path] * row[path]
+            for j in range(i + 1):
+                cov[i, j] = cov[j, i] = cov[i, j] + _block_dot(weighted, centred[j])
+
+
+@compiled
+def _add_histogram(
+    states: Array, weights: Array, paths: int, gridded: Array, axes: Array, histogram: Array
+) -> None:
+    """Cells hold their lower edge, and the last its upper edge too, as in np.histogram."""
+    cells = np.empty(BLOCK)  # flat indices, as floats so that NaN can mean off the grid
+    for start in range(0, paths, BLOCK):
+        block, count = weights[start:], min(BLOCK, paths - start)
+        for path in range(BLOCK):
+            cells[path] = 0.0
+        for axis in range(len(gridded)):
+            low, high, size = axes[axis, 0], axes[axis, 1], axes[axis, 2]
+            row, scale = states[gridded[axis], start:], size / (high - low)
+            for path in range(count):
+                cell = np.floor((row[path] - low) * scale)
+                flat = cells[path] * size + (cell if cell < size - 1 else size - 1)
+                cells[path] = flat if (row[path] >= low) & (row[path] <= high) else math.nan
+        for path in range(count):
+            if cells[path] >= 0:
+                histogram[uint32(int32(cells[path]))] += block[path]
+
+
+@inlined
+def _centre(values: Array, weights: Array, origin: float, out: Array) -> None:
+    """One block of values less the origin; 0 for a path of no weight, which may hold anything."""
+    for path in range(len(values)):
+        offset = values[path] - origin
+        out[path] = offset if weights[path] > 0.0 else 0.0
+    for path in range(len(values), BLOCK):
+        out[path] = 0.0
+
+
+@intrinsic
+def _block_dot(_context: Any, first: Any, second: Any) -> Any:
+    """Σ aᵢbᵢ over the first BLOCK items of two contiguous float64 arrays.
+
+    LLVM vectorises a sum only if it may choose the order, and its choice varies with the CPU.
+    """
+    if not first == second == types.float64[::1]:
+        return None
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        index, vector = ir.IntType(32), ir.VectorType(ir.DoubleType(), _LANES)
+        arrays = [context.make_array(first)(context, builder, value) for value in arguments]
+        total = vector(None)
+        for start in range(0, BLOCK, _LANES):
+            places = [builder.gep(array.data, [index(start)]) for array in arrays]
+            a, b = (builder.load(builder.bitcast(p, vector.as_pointer()), align=8) for p in places)
+            total = builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+        sums = [builder.extract_element(total, index(lane)) for lane in range(_LANES)]
+        while half := len(sums) // 2:
+            sums = [builder.fadd(sums[lane], sums[half + lane]) for lane in range(half)]
+        return sums[0]
+
+    return types.float64(first, second), emit
