@@ -8,10 +8,10 @@ Relative errors are below 1e-14, and special values are NumPy's.
 import math
 
 import numpy as np
-from numba import float64, uint64
+from numpy import float64, uint64
 
 from zakai.montecarlo.elementary_circular import ROUNDER, acos, asin, atan, cos, sin, tan
-from zakai.montecarlo.jit import float64_bits, float64_from_bits, fma, inlined, polynomial
+from zakai.montecarlo.jit import Bits, float64_bits, float64_from_bits, fma, inlined, polynomial
 
 __all__ = [
     "acos", "asin", "asinh", "atan", "cos", "cosh", "erf", "exp", "expm1", "log", "log1p", "pow",
@@ -128,12 +128,12 @@ def _clip(x: float, low: float, high: float) -> float:
 
 
 @inlined
-def _power_of_two(biased_exponent: int) -> float:
+def _power_of_two(biased_exponent: Bits) -> float:
     return float64_from_bits(biased_exponent << uint64(52))
 
 
 @inlined
-def _split_exp(x: float, correction: float) -> tuple[int, float]:
+def _split_exp(x: float, correction: float) -> tuple[Bits, float]:
     """k and p with exp(x + correction) = 2ᵏ(1 + p). Only the low bits of k count."""
     shifted = x * (1 / _LOG_2) + ROUNDER
     k = shifted - ROUNDER

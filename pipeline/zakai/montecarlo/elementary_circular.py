@@ -7,9 +7,9 @@ give NaN, so that the path is reported as blown up.
 import math
 
 import numpy as np
-from numba import float64, uint64
+from numpy import float64, uint64
 
-from zakai.montecarlo.jit import float64_bits, float64_from_bits, fma, inlined, polynomial
+from zakai.montecarlo.jit import Bits, float64_bits, float64_from_bits, fma, inlined, polynomial
 
 LARGEST_ANGLE = 1e15
 ROUNDER = 1.5 * 2**52  # adding it rounds to an integer, which the sum's low bits then hold
@@ -55,7 +55,7 @@ def acos(x: float) -> float:
 
 
 @inlined
-def _reduced_sine(x: float, half_turns: float, parity: int) -> float:
+def _reduced_sine(x: float, half_turns: float, parity: Bits) -> float:
     """(−1)^parity · sin(x − π·half_turns). Fused, the first subtraction is exact."""
     r = fma(-half_turns, math.pi, x)
     r = fma(-half_turns, _PI_LOW, fma(-half_turns, _PI_MIDDLE, r))

@@ -8,10 +8,12 @@ separate arrays, or constant offsets into one flat array.
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import extending, njit, types
 
 from zakai.montecarlo.kernel_cache import keep_on_disk
+
+Bits = Any  # an unsigned integer of a fixed width, inside a kernel
+intrinsic: Any = extending.intrinsic  # its own annotations count the context as an argument
 
 # NumPy's error model drops the division checks that keep a loop scalar. Of the fast-math flags
 # only fused multiply-add is allowed: the others lose NaN and infinity, or reorder sums.
@@ -31,6 +33,11 @@ def compiled(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function that LLVM pastes into its callers, so that their loops vectorise."""
     return njit(forceinline=True, **_OPTIONS)(function)
+
+
+def internal(function: Callable[..., Any]) -> Any:
+    """Like `compiled`, but quicker to compile, because Python gets no way into the result."""
+    return extending.register_jitable(**_OPTIONS)(function)
 
 
 def cached(function: Callable[..., Any]) -> Any:

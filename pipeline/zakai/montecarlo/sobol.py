@@ -13,11 +13,11 @@ import zipfile
 from typing import Any
 
 import numpy as np
-from numba import float32, int32, types, uint32, uint64
-from numba.extending import intrinsic
+from numba import types
+from numpy import float32, int32, uint32, uint64
 
 from zakai.estimate import Array
-from zakai.montecarlo.jit import cached, float32_bits, inlined, polynomial
+from zakai.montecarlo.jit import Bits, cached, float32_bits, inlined, intrinsic, polynomial
 from zakai.montecarlo.kernel_cache import cache_folder, write_atomically
 from zakai.montecarlo.streams import log_float32, split_mix, stream_key
 
@@ -97,7 +97,7 @@ def _scramble(key: Array, basis: Array, points: Array) -> None:
 
 
 @inlined
-def _times_random_matrix(digits: int, seed: int) -> int:
+def _times_random_matrix(digits: Bits, seed: Bits) -> Bits:
     product = uint64(0)
     for digit in range(_DIGITS):
         column = (split_mix(seed, digit) | uint64(1)) << uint64(digit)
@@ -106,7 +106,7 @@ def _times_random_matrix(digits: int, seed: int) -> int:
 
 
 @inlined
-def _nested_hash(digits: int, random: int) -> int:
+def _nested_hash(digits: Bits, random: Bits) -> Bits:
     """A permutation in which each bit is flipped, or not, by the bits below it."""
     digits = uint32(digits + uint32(random))
     return uint32(digits ^ digits * uint32(random >> uint64(32) << uint64(1)))
@@ -120,7 +120,7 @@ def _to_normals(points: Array) -> None:
 
 
 @inlined
-def _normal_quantile(point: int) -> float:
+def _normal_quantile(point: Bits) -> float:
     """From the nearer end, so that float32 resolves both tails."""
     upper = int32(point) < 0
     distance = int32(~point) if upper else int32(point)

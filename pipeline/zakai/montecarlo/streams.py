@@ -9,10 +9,11 @@ import hashlib
 import math
 
 import numpy as np
-from numba import float32, int32, uint32, uint64
+from numpy import float32, int32, uint32, uint64
 
 from zakai.estimate import Array
 from zakai.montecarlo.jit import (
+    Bits,
     cached,
     compiled,
     float32_bits,
@@ -79,7 +80,7 @@ def draw_uniforms(stream: Array, out: Array) -> None:
 
 
 @inlined
-def split_mix(key: int, counter: int) -> int:
+def split_mix(key: Bits, counter: int) -> Bits:
     """Output number `counter` of SplitMix64 started at `key`: one-to-one in either argument."""
     bits = uint64(key) + uint64(counter) * uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
@@ -107,7 +108,7 @@ def _seed(key: Array, streams: Array) -> None:
 
 
 @inlined
-def _next_bits(stream: Array, path: int) -> int:
+def _next_bits(stream: Array, path: int) -> Bits:
     a, b = stream[path], stream[BLOCK + path]
     c, d = stream[2 * BLOCK + path], stream[3 * BLOCK + path]
     stream[path] = a ^ b ^ d
@@ -118,12 +119,12 @@ def _next_bits(stream: Array, path: int) -> int:
 
 
 @inlined
-def _rotate(bits: int, places: int) -> int:
+def _rotate(bits: Bits, places: int) -> Bits:
     return bits << uint64(places) | bits >> uint64(64 - places)
 
 
 @inlined
-def _open_unit(bits: int, width: int) -> float:
+def _open_unit(bits: Bits, width: int) -> float:
     """(k + ½) / 2^width, for k the top `width` bits. AVX2 can't convert 64-bit integers."""
     odd = bits >> uint64(63 - width) | uint64(1)
     return float64_from_bits(odd << uint64(51 - width) | uint64(_ONE)) - 1.0

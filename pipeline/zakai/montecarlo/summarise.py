@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import int32, types, uint32
-from numba.extending import intrinsic
+from numba import types
+from numpy import int32, uint32
 
 from zakai.estimate import Array, Axis
 from zakai.montecarlo.elementary import exp
-from zakai.montecarlo.jit import cached, compiled, inlined
+from zakai.montecarlo.jit import cached, internal, intrinsic
 from zakai.montecarlo.streams import BLOCK
 from zakai.montecarlo.summary import Summary
 
@@ -125,7 +125,7 @@ def summarise(
     return peak + math.log(total), 2 * peak + math.log(square_total), blown_up
 
 
-@compiled
+@internal
 def _screen(states: Array, log_weights: Array, out: Array) -> int:
     """Copy the log weights, with −∞ for padding and for the paths that blew up, and count those."""
     paths, blown_up = len(log_weights), 0
@@ -144,7 +144,7 @@ def _screen(states: Array, log_weights: Array, out: Array) -> int:
     return blown_up
 
 
-@compiled
+@internal
 def _heaviest(log_weights: Array) -> int:
     """The first argmax. The running maximum is taken across blocks, which vectorises."""
     peaks = np.empty(BLOCK)
@@ -163,10 +163,11 @@ def _heaviest(log_weights: Array) -> int:
     return best
 
 
-@compiled
+@internal
 def _sums(weights: Array) -> tuple[float, float]:
     ones = np.empty(BLOCK)
-    ones[:] = 1.0
+    for path in range(BLOCK):
+        ones[path] = 1.0
     total = square_total = 0.0
     for start in range(0, len(weights), BLOCK):
         block = weights[start:]
@@ -175,7 +176,7 @@ def _sums(weights: Array) -> tuple[float, float]:
     return total, square_total
 
 
-@compiled
+@internal
 def _average(values: Array, weights: Array, origin: float) -> float:
     """An origin among the values keeps the sum small, and gives a constant back exactly."""
     offsets, total = np.empty(BLOCK), 0.0
@@ -185,7 +186,7 @@ def _average(values: Array, weights: Array, origin: float) -> float:
     return origin + total
 
 
-@compiled
+@internal
 def _add_covariance(states: Array, weights: Array, paths: int, mean: Array, cov: Array) -> None:
     centred, weighted = np.empty((len(states), BLOCK)), np.empty(BLOCK)
     for start in range(0, paths, BLOCK):
@@ -199,7 +200,7 @@ def _add_covariance(states: Array, weights: Array, paths: int, mean: Array, cov:
                 cov[i, j] = cov[j, i] = cov[i, j] + _block_dot(weighted, centred[j])
 
 
-@compiled
+@internal
 def _add_histogram(
     states: Array, weights: Array, paths: int, gridded: Array, axes: Array, histogram: Array
 ) -> None:
@@ -221,7 +222,7 @@ def _add_histogram(
                 histogram[uint32(int32(cells[path]))] += block[path]
 
 
-@inlined
+@internal
 def _centre(values: Array, weights: Array, origin: float, out: Array) -> None:
     """One block of values less the origin; 0 for a path of no weight, which may hold anything."""
     for path in range(len(values)):

@@ -20,7 +20,7 @@ COLLAPSED_SHARE = 0.04
 FEW_PATHS = 100
 FEW_PATHS_A_BATCH = 5
 # Likewise for the batches, from whose spread the error bar comes.
-UNEVEN_SHARE = 0.6
+UNEVEN_SHARE = 0.5
 FEW_BATCHES = 10
 
 _GROUPS: dict[str, Any] = {"balance": Balance, "moments": Moments, "averages": Ratio}
@@ -95,7 +95,7 @@ class Summary:
         )
 
     def to_arrays(self) -> dict[str, Array]:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name in _GROUPS:
