@@ -4,33 +4,28 @@ Hydra is handed a repository of our own, in place of `hydra.compose`. Files then
 reader, with its limits and line numbers, and Hydra's global state stays with the caller's own app.
 """
 
-import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
 from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.defaults_list import create_defaults_list
-from hydra.core.default_element import ConfigDefault, GroupDefault, InputDefault
 from hydra.core.override_parser.types import Override, OverrideType, ValueType
 from hydra.errors import HydraException, MissingConfigException
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from zakai.config import bundled, reader
-from zakai.config.settings import Fault, Settings
+from zakai.config import bundled, documents
+from zakai.config.documents import SECTIONS
+from zakai.config.library import Library
+from zakai.config.settings import Origin, Settings, lookup
 from zakai.errors import InputError, suggest
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | PathLike[str] | Mapping[str, Any]
 
-SECTIONS = ("model", "study", "cluster")
-SUFFIXES = (".yaml", ".yml")
 GIVEN = "_given_"  # the option under which Hydra finds the experiment that was asked for
 MOST_LOADS = 400  # Hydra loads a file twice each time it is named
-PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -42,75 +37,45 @@ class Choice:
     is_added: bool = False
 
 
-@dataclass(frozen=True)
-class Document:
-    settings: Settings
-    defaults: list[InputDefault]
-    package: str | None
-
-    def sections_chosen(self) -> set[str]:
-        groups = (item.group or "" for item in self.defaults if isinstance(item, GroupDefault))
-        return {group.lstrip("/") for group in groups}.intersection(SECTIONS)
-
-
-class Library:
-    """The folders that hold groups. The user's come first, so they can replace a bundled option."""
-
-    def __init__(self, *folders: Path) -> None:
-        self.folders = [*folders, bundled.folder()]
-
-    def options(self, group: str) -> list[str]:
-        files = (file for folder in self.folders for file in (folder / group).glob("*.y*ml"))
-        return sorted({file.stem for file in files})
-
-    def files(self, path: str) -> list[Path]:
-        names = [path] if path.endswith(SUFFIXES) else [path + suffix for suffix in SUFFIXES]
-        files = (folder / name for folder in self.folders for name in names)
-        return [file for file in files if file.is_file()]
-
-    def experiment_file(self, name: str | os.PathLike[str]) -> Path:
-        file = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises on '~draft.yaml')
-        is_option = isinstance(name, str) and name in self.options("experiment")
-        if is_option:
-            return self.files(f"experiment/{name}")[0]
-        if file.is_dir():
-            raise InputError(f"{file} is a folder. Give the experiment's YAML file.")
-        if file.exists():
-            return file
-        nearby = [str(other) for other in file.parent.glob("*.y*ml")]
-        nearest = suggest(str(name), [*self.options("experiment"), *nearby])
-        raise InputError(f"There is no experiment or file named '{name}'. {nearest}")
-
-
 class Composer(ConfigRepository):
     """One experiment and the files that it can name, each read once."""
 
     def __init__(self, library: Library, source: Source) -> None:
-        self.sources = []
-        self.file = None if isinstance(source, Mapping) else library.experiment_file(source)
-        self.library = Library(*library.folders[:-1], *([self.file.parent] if self.file else []))
-        self.loads = 0
-        given = (
-            self._document(reader.from_python(source), "_global_")
-            if isinstance(source, Mapping)
-            else self._read(self.file, is_experiment=True)
-        )
+        if isinstance(source, Mapping):
+            self.file, given = None, documents.from_mapping(source)
+        else:
+            self.file = library.experiment_file(source)
+            given = documents.from_file(self.file, is_experiment=True)
+        self.beside = Library([self.file.parent] if self.file else [])
+        *users, packaged = library.folders
+        self.library = Library([*users, *self.beside.folders, packaged])
         self.documents = {
-            "config": self._read(bundled.folder() / "config.yaml", is_experiment=False),
+            "config": documents.from_file(packaged / "config.yaml", is_experiment=False),
             f"experiment/{GIVEN}": given,
         }
-        self.place = given.settings.origin(()).place
+        self.origins = given.settings.origins
+        self.place = self.origins[()].place
+        self.sources, self.loads = [], 0
 
     def compose(self, choices: Mapping[str, Choice]) -> Settings:
-        """The files merged. Choosing a section's option drops what earlier files say of it."""
-        chosen = set(SECTIONS).intersection(choices)
-        merged = Settings()
+        """The files merged, from the last to the first.
+
+        A section that is chosen by name takes nothing from earlier experiments, and a model with
+        a signal of its own takes nothing from earlier files at all.
+        """
+        settled, has_own_model = set(SECTIONS).intersection(choices), False
+        merged = Settings(origins={(): self.origins[()]})
+        merged.origins.update({(group,): Origin(choice.place) for group, choice in choices.items()})
         for path, package in reversed(self._defaults_list(choices)):
             document = self.documents[path]
             settings = document.settings.under(tuple(package.split(".")) if package else ())
-            if path.startswith("experiment/"):
-                settings = settings.without([(section,) for section in chosen])
-                chosen |= document.sections_chosen()
+            if path.partition("/")[0] not in SECTIONS:
+                settings = settings.without([(section,) for section in settled])
+                settled |= document.sections_chosen()
+                if "model" not in settled and lookup(settings.tree, ("model", "signal")):
+                    settled, has_own_model = settled | {"model"}, True
+            elif has_own_model:
+                settings = settings.without([("model",)])
             merged = settings | merged
         return merged
 
@@ -119,19 +84,23 @@ class Composer(ConfigRepository):
         overrides = [_hydra_override(group, choice) for group, choice in picked.items()]
         self.loads = 0
         try:
-            result = create_defaults_list(self, "config", overrides, False, False)
+            found = create_defaults_list(
+                self, "config", overrides, prepend_hydra=False, skip_missing=False
+            )
         except MissingConfigException as error:
-            group, _, option = (error.missing_cfg_file or "").rpartition("/")
-            place = choices[group].place if group in choices else self._asker(group)
-            nearest = suggest(option, self.library.options(group))
-            raise InputError(f"{place}: there is no {group} named '{option}'. {nearest}") from None
+            raise self._missing(error.missing_cfg_file or "", choices) from None
         except (HydraException, ValueError) as error:
             raise InputError(f"{self.place}: {' '.join(str(error).split())}") from None
-        return [(item.config_path or "", item.package or "") for item in result.defaults]
+        return [(item.config_path or "", item.package or "") for item in found.defaults]
 
-    def _asker(self, group: str) -> str:
-        origins = self.documents[f"experiment/{GIVEN}"].settings.origins
-        return (origins.get((group,)) or origins.get(("defaults",)) or origins[()]).place
+    def _missing(self, path: str, choices: Mapping[str, Choice]) -> InputError:
+        group, _, option = path.partition("/")
+        line = self.origins.get((group,)) or self.origins.get(("defaults",)) or self.origins[()]
+        place = choices[group].place if group in choices else line.place
+        nearest = suggest(option, self.library.options(group))
+        return InputError(f"{place}: there is no {group} named '{option}'. {nearest}")
+
+    # What Hydra asks of a repository.
 
     def load_config(self, config_path: str) -> ConfigResult | None:
         self.loads += 1
@@ -145,63 +114,21 @@ class Composer(ConfigRepository):
 
     def config_exists(self, config_path: str) -> bool:
         if config_path not in self.documents:
-            is_experiment = config_path.startswith("experiment/")
-            files = self.library.files(config_path)
-            if is_experiment and self.file:
-                beside = Library(self.file.parent).files(config_path.removeprefix("experiment/"))
-                files = [file for file in beside + files if file != self.file]
+            group, _, option = config_path.partition("/")
+            beside = self.beside.files(option) if group == "experiment" else []
+            files = [file for file in beside + self.library.files(config_path) if file != self.file]
             if files:
-                self.documents[config_path] = self._read(files[0], is_experiment)
+                self.documents[config_path] = documents.from_file(files[0], group == "experiment")
         return config_path in self.documents
 
     def group_exists(self, config_path: str) -> bool:
         return True  # Hydra is only given the overrides that choose from groups
 
-    def _read(self, file: Any, is_experiment: bool) -> Document:
-        text = reader.read_text(file)
-        header = PACKAGE_HEADER.search(text)
-        package = "_global_" if is_experiment else header and header[1]
-        return self._document(reader.from_yaml(text, file), package)
-
-    def _document(self, settings: Settings, package: str | None) -> Document:
-        """Takes out the defaults list, and adds to it each `model: NAME` and the like."""
-        tree = settings.tree
-        named = {
-            group: tree[group] or "none"
-            for group in (SECTIONS if package == "_global_" else ())
-            if isinstance(tree.get(group), str) or (group == "study" and tree.get(group, 0) is None)
-        }
-        listed = tree.get("defaults") or []
-        with settings.blamed():
-            if not isinstance(listed, list):
-                raise Fault(("defaults",), "must be a list, with lines such as '- model: benes'.")
-            entries = [*({group: option} for group, option in named.items()), *listed]
-            if "${" in str(entries):
-                raise Fault((), "can't choose from a group with ${...}. Name the option.")
-            try:
-                defaults = self._create_defaults_list("the list", OmegaConf.create(entries))
-            except (ValueError, OmegaConfBaseException) as error:
-                raise Fault(("defaults",), f"is not a defaults list. {error}") from None
-        if package == "_global_":
-            defaults = sorted(map(_from_the_root, defaults), key=lambda item: item.is_override())
-        return Document(
-            settings.without([(key,) for key in (*named, "defaults")]), defaults, package
-        )
-
-
-def _from_the_root(item: InputDefault) -> InputDefault:
-    """Lets an experiment write `model: benes` for Hydra's `override /model: benes`."""
-    if not isinstance(item, GroupDefault) or item.group is None:
-        return item
-    group = item.group.lstrip("/")
-    if group == "experiment":
-        return ConfigDefault(f"/experiment/{item.value}")
-    item.group, item.override = f"/{group}", item.override or group in SECTIONS
-    return item
-
 
 def _hydra_override(group: str, choice: Choice) -> Override:
-    is_added = choice.is_added and group not in bundled.GROUPS
-    kind = OverrideType.ADD if is_added else OverrideType.CHANGE
-    kind = OverrideType.DEL if choice.option is None else kind
+    kind = OverrideType.CHANGE
+    if choice.option is None:
+        kind = OverrideType.DEL
+    elif choice.is_added and group not in bundled.GROUPS:
+        kind = OverrideType.ADD
     return Override(kind, group, ValueType.ELEMENT, choice.option)

@@ -35,7 +35,13 @@ class _Expansion:
             raise Fault(key, "has an unclosed or nested '${'. Write a reference as ${time.end}.")
         if whole := REFERENCE.fullmatch(value):
             return self._follow(whole[1], key, chain)
-        return REFERENCE.sub(lambda match: str(self._follow(match[1], key, chain)), value)
+        return REFERENCE.sub(lambda match: self._text(match[1], key, chain), value)
+
+    def _text(self, reference: str, key: Key, chain: tuple[Key, ...]) -> str:
+        found = self._follow(reference, key, chain)
+        if isinstance(found, dict | list):
+            raise Fault(key, f"puts '{reference}' inside text, but that is not a single value.")
+        return str(found)
 
     def _follow(self, reference: str, key: Key, chain: tuple[Key, ...]) -> Any:
         if ":" in reference:
@@ -47,8 +53,8 @@ class _Expansion:
         target = _target(reference.strip(), key)
         found = self._find(target)
         if found is None:
-            known = {".".join(other) for other in keys_of(self.tree)} - {"", ".".join(key)}
-            nearest = suggest(".".join(target), sorted(known))
+            usable = {*keys_of(self.tree), *schema.defaults()}
+            nearest = suggest(".".join(target), sorted(map(".".join, usable - {(), key, target})))
             raise Fault(key, f"refers to '{reference}', which is not set. {nearest}")
         self.characters += len(str(found))
         if self.characters > limits.YAML_BYTES:
@@ -61,7 +67,7 @@ class _Expansion:
             if isinstance(value, list):
                 value = {str(index): item for index, item in enumerate(value)}
             value = value.get(name) if isinstance(value, dict) else None
-        return schema.default(target) if value is None else value
+        return schema.defaults().get(target) if value is None else value
 
 
 def _target(reference: str, key: Key) -> Key:

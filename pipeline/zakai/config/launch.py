@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from zakai.config import bundled, schema
 from zakai.config import overrides as words
-from zakai.config import schema
 from zakai.config.checks import checked_cluster, checked_experiment, value_at
-from zakai.config.groups import Choice, Composer, Library, Source
+from zakai.config.groups import Choice, Composer, Source
 from zakai.config.interpolation import interpolated
+from zakai.config.library import Library, at_home
 from zakai.config.overrides import RECORD, STORE, Override
-from zakai.config.settings import Fault, Origin, Settings, keys_of, lookup, nested
+from zakai.config.settings import Fault, Key, Origin, Settings, Verbatim, keys_of, lookup, nested
 from zakai.errors import InputError, suggest
 from zakai.experiment import Cluster, Experiment, Launch, Sweep
 
@@ -53,7 +54,7 @@ def load(
         )
     file = runs.only_file()
     name = file.stem if file else "experiment"
-    sweep = Sweep(name, _axes(parsed, experiments), tuple(experiments), file and str(file))
+    sweep = Sweep(name, _axes(parsed, experiments), tuple(experiments), str(file) if file else None)
     return Launch(sweep, *placements.pop())
 
 
@@ -114,11 +115,11 @@ class _Runs:
 
 def _library(config_dir: str | None) -> Library:
     if config_dir is None:
-        return Library()
-    folder = Path(config_dir).expanduser()
+        return Library([bundled.folder()])
+    folder = Path(at_home(str(config_dir)))
     if not folder.is_dir():
         raise InputError(f"--config-dir {config_dir} is not a folder.")
-    return Library(folder)
+    return Library([folder, bundled.folder()])
 
 
 def _check_request(experiment: Source | None, overrides: list[Override]) -> None:
@@ -140,8 +141,8 @@ def _is_choice(override: Override, library: Library) -> bool:
 
 
 def _choice(override: Override, value: Any) -> Choice:
-    if isinstance(value, list):
-        raise InputError(f"{override.place}: choose one {override.name}, or sweep with -m and a,b.")
+    if isinstance(value, list) or "${" in str(value):  # Hydra would run a resolver here
+        raise InputError(f"{override.place}: name one {override.name}, or sweep with -m and a,b.")
     return Choice(None if value is None else str(value), override.place, override.prefix == "+")
 
 
@@ -152,7 +153,7 @@ def _overridden(settings: Settings, override: Override, value: Any) -> Settings:
     params = params if isinstance(params, dict) else {}
     with change.blamed():
         schema.check_key(key, ((*PARAMS, name) for name in params))
-        if key == ("model",):
+        if key == ("model",) and lookup(value, ("signal",)):
             return settings.without([key]) | change
         for new in keys_of(change.tree):
             if new[:-1] == PARAMS and new[-1] not in params and override.prefix != "+":
@@ -173,7 +174,7 @@ def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:
     file = experiment.observations.file
     if file is None or "://" in file:
         return experiment
-    path = settings.origin(RECORD).folder / _at_home(file)
+    path = settings.origin(RECORD).folder / at_home(file)
     absolute = path.parent.resolve() / path.name  # a link keeps its own suffix
     observations = dataclasses.replace(experiment.observations, file=str(absolute))
     return dataclasses.replace(experiment, observations=observations)
@@ -182,27 +183,30 @@ def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:
 def _placement(tree: dict[str, Any]) -> Placement:
     store = tree.get("store")
     if store is not None:
-        store = _at_home(schema.convert(str, store, STORE))
+        store = at_home(schema.convert(str, store, STORE))
     return checked_cluster(tree.get("cluster")), store
 
 
-def _at_home(path: str) -> str:
-    return str(Path.home() / path[2:]) if path.startswith("~/") else path
-
-
 def _axes(overrides: list[Override], experiments: list[Experiment]) -> dict[str, tuple[Any, ...]]:
-    """Each swept key's values: numbers as the schema types them, the rest as they were written."""
     axes, stride = {}, len(experiments)
     for override in (item for item in overrides if item.is_axis):
         stride //= len(override.values)
         labels: dict[str, Any] = {}
         for written, experiment in zip(override.values, experiments[::stride], strict=False):
             checked = value_at(experiment, override.key)
-            is_number = isinstance(checked, int | float) and "${" not in str(written)
-            label = checked if is_number else str(written) if isinstance(written, str) else written
-            identity = repr(checked if isinstance(checked, tuple | str) else label)
-            if identity in labels:
+            label = _label(override.key, written, checked)
+            meaning = repr(checked if isinstance(checked, tuple | str) else label)
+            if meaning in labels:
                 raise InputError(f"{override.place}: the sweep has {label!r} twice. Keep one.")
-            labels[identity] = label
+            labels[meaning] = label
         axes[override.name] = tuple(labels.values())
     return axes
+
+
+def _label(key: Key, written: Any, checked: Any) -> Any:
+    """A value on an axis: a number as the schema types it, and the rest as it was written."""
+    if isinstance(checked, int | float) and "${" not in str(written):
+        return checked
+    if key == ("study",) and written is None:
+        return "none"
+    return str(written) if isinstance(written, Verbatim) else written

@@ -14,7 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from zakai import limits
-from zakai.config.reader import NESTING, yaml_value
+from zakai.config.reader import python_value, yaml_value
 from zakai.config.settings import Key, Verbatim
 from zakai.errors import InputError
 
@@ -68,7 +68,7 @@ def _override(word: str, may_sweep: bool, options: Options) -> Override:
         return Override(place, prefix, key, (None,), False)
     if key in (RECORD, STORE):
         is_one = key == STORE or not may_sweep or os.path.exists(_path(text) or "")  # noqa: PTH110
-        values = [_path(piece) for piece in ([text] if is_one else _pieces(text, place))]
+        values: list[Any] = [_path(piece) for piece in ([text] if is_one else _pieces(text, place))]
     else:
         values = [_value(piece, place) for piece in _pieces(text, place)]
     if not any(isinstance(value, grammar.Sweep | grammar.Glob) for value in values):
@@ -83,8 +83,8 @@ def _pieces(text: str, place: str) -> list[str]:
     pieces, start, depth = [], 0, 0
     for token in re.finditer(rf"(?<!\w)(?:{QUOTED})|\\,|[][(){{}},]", text):
         depth += (token[0] in "([{") - (token[0] in ")]}")
-        if depth > limits.EQUATION_NESTING + NESTING:
-            raise InputError(f"{place}: the brackets are nested too deeply.")
+        if depth > limits.EQUATION_NESTING:
+            raise InputError(f"{place}: brackets nest over the limit of {limits.EQUATION_NESTING}.")
         if token[0] == "," and depth == 0 and text != ",":
             pieces.append(text[start : token.start()].strip())
             start = token.end()
@@ -105,9 +105,10 @@ def _value(text: str, place: str) -> Any:
         return re.sub(r"\\([][(){}:=, ])", r"\1", text)
     try:
         with _PARSING:
-            return OverridesParser.create().parse_override(f"key={text}").value()
+            parsed = OverridesParser.create().parse_override(f"key={text}")
+        return python_value(parsed.value(), place)
     except (HydraException, RecursionError) as error:
-        if text.startswith(("[", "{")):
+        if text[0] + text[-1] in ("[]", "{}"):  # it may hold an equation or a Greek letter
             return yaml_value(text, place)
         reason = str(error).partition("\n")[0]
         raise InputError(
@@ -122,7 +123,7 @@ def _swept(sweep: grammar.Sweep | grammar.Glob, place: str, options: list[str]) 
     elif isinstance(sweep, grammar.RangeSweep) and not sweep.shuffle:
         values = _range(sweep, place)
     elif isinstance(sweep, grammar.ChoiceSweep) and not sweep.shuffle:
-        values = [grammar.Override._convert_value(value) for value in sweep.list]
+        values = python_value(grammar.Override._convert_value(sweep.list), place)
     else:
         raise InputError(f"{place}: interval and shuffle are not supported. Use a list or range.")
     if not values:

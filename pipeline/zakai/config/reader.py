@@ -37,12 +37,13 @@ def read_text(file: Path) -> str:
             f"{file} is over the limit of {limits.YAML_BYTES:,} bytes for a YAML file. "
             "If it is a record, give it as observations.file."
         )
-    for encoding in _encodings(data):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{file} is not text in a known encoding. Save it as UTF-8.")
+    try:
+        return data.decode(_encoding(data)).replace("\N{NO-BREAK SPACE}", " ")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{file}, line {line}: this is not text in a known encoding. Save the file as UTF-8."
+        ) from None
 
 
 def from_yaml(text: str, file: Path) -> Settings:
@@ -58,8 +59,13 @@ def yaml_value(text: str, place: str) -> Any:
 
 
 def from_python(mapping: Mapping[str, Any]) -> Settings:
+    place = "the experiment's mapping"
+    return Settings.written_at(Origin(place), python_value(mapping, place))
+
+
+def python_value(whole: Any, place: str) -> Any:
     """Takes paths, tuples, NumPy values and a caller's own DictConfig, left unresolved."""
-    place, count = "the experiment's mapping", itertools.count(1)
+    count = itertools.count(1)
 
     def plain(value: Any, depth: int) -> Any:
         _check_size(place, depth, next(count))
@@ -73,17 +79,19 @@ def from_python(mapping: Mapping[str, Any]) -> Settings:
             return [plain(item, depth + 1) for item in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
-    return Settings.written_at(Origin(place), plain(mapping, 0))
+    return plain(whole, 0)
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ("utf-32",)
+        return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ("utf-16",)
+        return "utf-16"
     if b"\0" in data[:2]:
-        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
-    return ("utf-8-sig", "cp1252")
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # Accents in cp1252 come one or two at a time, and don't spell UTF-8. Other scripts make runs.
+    is_western = data.decode(errors="ignore").isascii() and not re.search(rb"[\x80-\xff]{4}", data)
+    return "cp1252" if is_western else "utf-8-sig"
 
 
 def _check_size(place: str, depth: int, count: int) -> None:

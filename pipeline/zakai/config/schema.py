@@ -27,7 +27,7 @@ def convert(kind: Any, value: Any, key: Key) -> Any:
     """`value` as the type `kind`, or a `Fault` at `key`."""
     if kind in SCALARS:
         return SCALARS[kind](value, key)
-    if dataclasses.is_dataclass(kind):
+    if _is_section(kind):
         return _section(kind, value, key)
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is dict:
@@ -49,7 +49,7 @@ def check_key(key: Key, others: Iterable[Key] = ()) -> None:
     for depth, name in enumerate(key):
         if get_origin(kind) is dict:
             kind = get_args(kind)[1]
-        elif not dataclasses.is_dataclass(kind):
+        elif not _is_section(kind):
             raise Fault(key, f"is not a key. Set {'.'.join(key[:depth])} as a whole.")
         elif name in _fields(kind):
             kind = _options(_fields(kind)[name])[0]
@@ -57,13 +57,11 @@ def check_key(key: Key, others: Iterable[Key] = ()) -> None:
             raise _unknown(key[: depth + 1], _fields(kind), others)
 
 
-def default(key: Key) -> Any:
-    """The value of a key that nobody set, or None."""
-    value: Any = Everything
-    for name in key:
-        is_field = dataclasses.is_dataclass(value) and name in value.__dataclass_fields__
-        value = getattr(value, name, None) if is_field else None
-    return value if isinstance(value, int | float | str) else None
+@functools.cache
+def defaults() -> dict[Key, Any]:
+    """The keys that are a number or a word even when nobody sets them."""
+    values = {key: getattr(section, key[-1], None) for key, section in _all_keys(Everything)}
+    return {key: value for key, value in values.items() if isinstance(value, int | str)}
 
 
 def expected(what: str, value: Any, key: Key) -> Fault:
@@ -73,8 +71,12 @@ def expected(what: str, value: Any, key: Key) -> Fault:
 
 
 @functools.cache
-def _fields(kind: Any) -> dict[str, Any]:
+def _fields(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
+
+
+def _is_section(kind: Any) -> bool:
+    return dataclasses.is_dataclass(kind)
 
 
 def _options(kind: Any) -> list[Any]:
@@ -83,23 +85,22 @@ def _options(kind: Any) -> list[Any]:
     return [option for option in get_args(kind) if option is not NoneType]
 
 
-def _all_keys(kind: Any, key: Key = ()) -> Iterator[Key]:
+def _all_keys(kind: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Every key of the schema, with the dataclass that declares it."""
     for name, inner in _fields(kind).items():
-        yield (*key, name)
-        if dataclasses.is_dataclass(section := _options(inner)[0]):
+        yield (*key, name), kind
+        if _is_section(section := _options(inner)[0]):
             yield from _all_keys(section, (*key, name))
 
 
 def _unknown(key: Key, siblings: Iterable[str], others: Iterable[Key] = ()) -> Fault:
     if "." in key[-1]:
         return Fault(key, "is not a key in a file or a mapping. Nest each part under the last.")
-    misplaced = [
-        known for known in (*others, *_all_keys(Everything)) if known[-1] == key[-1] != known[0]
-    ]
     if len(key) > 1 and key[-1] in _fields(Everything):
         return Fault(key, f"is not a key. '{key[-1]}' belongs at the top level.")
-    if misplaced:
-        return Fault(key, f"is not a key. Did you mean '{'.'.join(misplaced[0])}'?")
+    for known in (*others, *dict(_all_keys(Everything))):
+        if known[-1] == key[-1] and known != key:
+            return Fault(key, f"is not a key. Did you mean '{'.'.join(known)}'?")
     return Fault(key, f"is not a key. {suggest(key[-1], siblings)}")
 
 
@@ -155,9 +156,10 @@ def _int(value: Any, key: Key) -> int:
 
 
 def _text(value: Any, key: Key) -> str:
-    if not isinstance(value, str | numbers.Real) or not str(value).strip() or "\0" in str(value):
+    text = str(value) if isinstance(value, str | numbers.Real) else ""
+    if not text.strip() or "\0" in text:
         raise expected("text", value, key)
-    return str(value)
+    return text
 
 
 SCALARS = {float: _float, int: _int, str: _text}
