@@ -44,6 +44,12 @@ def test_values(word, value):
     assert repr(value_at(one(None, word, multirun=False), key)) == repr(value)
 
 
+def test_groups_apply_first_and_then_every_override_in_order():
+    words = ["model={params:{gain:2}}", "model=nile", "model=benes", "model={params:{alpha:3}}"]
+    experiment = one(None, *words, "seed=1", "seed=2")
+    assert (experiment.model.params, experiment.seed) == ({"alpha": 3, "sigma": 0.8, "gain": 2}, 2)
+
+
 def test_a_model_with_its_own_signal_replaces_the_last():
     model = one(None, "model={signal:{dz:dV}}").model
     assert (model.signal, model.observation, model.params) == ({"dz": "dV"}, {}, {})

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from zakai.config import bundled, schema
-from zakai.config import overrides as words
 from zakai.config.checks import checked_cluster, checked_experiment, value_at
 from zakai.config.groups import Choice, Composer, Source
 from zakai.config.interpolation import interpolated
 from zakai.config.library import Library, at_home
-from zakai.config.overrides import RECORD, STORE, Override
+from zakai.config.overrides import RECORD, STORE, Override, check_runs, parse
 from zakai.config.settings import Fault, Key, Origin, Settings, Verbatim, keys_of, lookup, nested
 from zakai.errors import InputError, suggest
 from zakai.experiment import Cluster, Experiment, Launch, Sweep
@@ -38,7 +37,7 @@ def load(
     Sweep syntax is refused if `multirun` is False. `config_dir` holds the user's own groups.
     """
     library = _library(config_dir)
-    parsed = words.parse(overrides, multirun, library.options)
+    parsed = parse(overrides, multirun, library.options)
     _check_request(experiment, parsed)
     runs = _Runs(library, DEFAULT_EXPERIMENT if experiment is None else experiment, parsed)
     experiments, placements = [], set()
@@ -61,7 +60,7 @@ def load(
 def placement(overrides: Sequence[str], *, config_dir: str | None = None) -> Placement:
     """The cluster and store for an experiment that is already fixed."""
     library = _library(config_dir)
-    parsed = words.parse(overrides, None, library.options)
+    parsed = parse(overrides, None, library.options)
     for override in parsed:
         if override.key[0] not in PLACEMENT:
             raise InputError(
@@ -85,18 +84,23 @@ class _Runs:
 
     def __init__(self, library: Library, source: Source, overrides: list[Override]) -> None:
         self.library, self.source, self.overrides = library, source, overrides
-        self.groups = {item.name for item in overrides if _is_choice(item, library)}
+        self.chooses = [_is_choice(override, library) for override in overrides]
         self.composers: dict[str | None, Composer] = {}
         self.composed: dict[tuple[tuple[str, Choice], ...], Settings] = {}
 
     def __iter__(self) -> Iterator[Settings]:
         for values in itertools.product(*(override.values for override in self.overrides)):
-            pairs = list(zip(self.overrides, values, strict=True))
-            choices = {o.name: _choice(o, value) for o, value in pairs if o.name in self.groups}
+            choices, changes = {}, []
+            for override, value, is_choice in zip(
+                self.overrides, values, self.chooses, strict=True
+            ):
+                if is_choice:
+                    choices[override.name] = _choice(override, value)
+                else:
+                    changes.append((override, value))
             settings = self._compose(choices)
-            for override, value in pairs:
-                if override.name not in self.groups:
-                    settings = _overridden(settings, override, value)
+            for override, value in changes:
+                settings = _overridden(settings, override, value)
             yield settings
 
     def only_file(self) -> Path | None:
@@ -132,7 +136,7 @@ def _check_request(experiment: Source | None, overrides: list[Override]) -> None
         if override.name == "experiment" and experiment is not None:
             raise InputError(f"{override.place}: an experiment is already given. Keep one.")
     axes = " and ".join(override.place for override in overrides if override.is_axis)
-    words.check_runs(math.prod(len(override.values) for override in overrides), axes)
+    check_runs(math.prod(len(override.values) for override in overrides), axes)
 
 
 def _is_choice(override: Override, library: Library) -> bool:

@@ -41,20 +41,19 @@ class Override:
 
 
 def parse(words: Iterable[str], multirun: bool | None, options: Options) -> list[Override]:
-    """The overrides in order, each key's last one alone. `options` lists a group, for `glob`."""
-    latest: dict[Key, Override] = {}
+    """The overrides in order. `options` lists a group, for `glob`."""
+    overrides: list[Override] = []
     for word in [words] if isinstance(words, str) else words:
         override = _override(word, multirun is not False, options)
-        earlier = latest.pop(override.key, None)
-        if earlier and earlier.is_axis:
+        if any(earlier.is_axis and earlier.key == override.key for earlier in overrides):
             raise InputError(f"{override.place}: {override.name} is already swept. Keep one.")
         if override.is_axis and multirun is False:
             raise InputError(
                 f"{override.place}: this is a sweep, which needs -m. For a list write "
                 f"{override.name}=[a,b], and for text quote it: \"{override.name}='a,b'\"."
             )
-        latest[override.key] = override
-    return list(latest.values())
+        overrides.append(override)
+    return overrides
 
 
 def _override(word: str, may_sweep: bool, options: Options) -> Override:
