@@ -47,7 +47,7 @@ def open_text(path: Path, encoding: str | None, names: Collection[str]) -> TextI
             f"observations.encoding: '{codec}' is not a text encoding. "
             "Use a name such as utf-8, utf-16 or cp1252."
         ) from None
-    if "\0" in beginning:
+    if "\0" in beginning.partition("\n")[0]:
         raise InputError(
             f"{path} is not text in {codec}, nor Parquet, NetCDF, .npy or .xlsx. "
             "Save it as CSV, or set observations.encoding."
@@ -68,5 +68,5 @@ def _detect(head: bytes, names: Collection[str]) -> str:
             text = fold(head[: 2**14].decode(page, "replace"))
             return sum(fold(name) in text for name in names)
 
-        return max(_CODE_PAGES, key=found)
+        return max([*_CODE_PAGES, "utf-8"], key=found)
     return "utf-8"

@@ -22,7 +22,7 @@ class Layout:
     names: list[str] | None
     width: int
     first_line: int
-    score: tuple[float, ...]  # the higher, the likelier that the rows were split rightly
+    score: tuple[int, float]  # the wanted names found, and how well the rows fit: to compare splits
     warnings: tuple[str, ...] = ()
 
 
@@ -30,35 +30,38 @@ def is_comment(text: str) -> bool:
     return _COMMENT.match(text) is not None
 
 
-def find_layout(head: list[Row], wanted: Collection[str]) -> Layout:
+def find_layout(head: list[Row], wanted: Collection[str], may_label: bool = False) -> Layout:
     """The header is the row above values that holds most `wanted` names; failing that, the row
-    just above the values; failing that, there is none."""
+    just above the values; failing that, there is none.
+
+    With `may_label`, the rows may begin with a number that the header doesn't name.
+    """
     rows = [row for row in head if any(map(str.strip, row[1]))]
     plain = [row for row in rows if not is_comment(row[1][0])]
     folded = {fold(name) for name in wanted if not is_value(name)}
-    best, likeliest = (0, False), None
+    best, header = (0, False), None
     for number, cells in rows:
         names = _names(cells)
         keys = set(map(fold, names))
         score = (len(keys & folded), not keys.isdisjoint(TIME_NAMES))
-        if score > best and len(names) > 1:
-            below = [row for row in plain if row[0] > number]
-            if _can_head(cells, below):
-                best, likeliest = score, (number, names, below)
-    if likeliest:
-        return _headed(*likeliest, plain, best)
+        if score > best and _can_head(cells, [row for row in plain if row[0] > number]):
+            best, header = score, (number, names)
+    if header:
+        return _headed(header, plain, best[0], may_label)
 
     start = next((i for i, (_, cells) in enumerate(plain) if _holds_values(cells)), None)
-    if start is None:
-        return Layout(None, 1, 1, (-1,))
+    if start is None:  # one column at most
+        if plain and not is_value(plain[0][1][0]):
+            return _headed((plain[0][0], _names(plain[0][1])), plain, -1, may_label)
+        return Layout(None, 1, 1, (-1, 0))
     first_line, cells = plain[start]
     if start:
         number, above = plain[start - 1]
-        if _filled(above) > 1 or len(above) == len(cells) == 2:
-            return _headed(number, _names(above), plain[start:], plain, best)
+        if _filled(above) > 1 or len(above) == len(cells) == 2 or fold(above[0]) in folded:
+            return _headed((number, _names(above)), plain, 0, may_label)
     skipped = (f"the text above line {first_line} is skipped as a title.",) if start else ()
-    width = max(_filled(cells) for _, cells in plain[start : start + 20])
-    return Layout(None, max(width, 2), first_line, (*best, _fit(plain[start:])), skipped)
+    width = max(2, *(_filled(cells) for _, cells in plain[start:]))
+    return Layout(None, width, first_line, (0, _fit(plain[start:], width)), skipped)
 
 
 def _names(cells: list[str]) -> list[str]:
@@ -83,37 +86,41 @@ def _holds_values(cells: list[str]) -> bool:
 
 
 def _can_head(cells: list[str], below: list[Row]) -> bool:
-    if not below:
-        return True
+    if len(cells) < 2 or not below:
+        return len(cells) > 1
     if is_comment(cells[0]):
         extra = len(below[0][1]) - len(_names(cells))
         return extra in (0, cells[0] == "#") and _holds_values(below[0][1])
     return any(len(row) > 1 and any(map(is_value, row)) for _, row in below[:3])
 
 
-def _fit(body: list[Row]) -> float:
-    """The share of the first cells that are values."""
-    cells = [cell for _, row in body[:20] for cell in row]
-    return sum(is_value(cell) or is_missing(cell) for cell in cells) / max(len(cells), 1)
+def _fit(body: list[Row], width: int) -> float:
+    """The share of the first cells that are values, in rows of the right width."""
+    fits = [
+        _filled(row) <= width <= len(row) and (is_value(cell) or is_missing(cell))
+        for _, row in body[:20]
+        for cell in row
+    ]
+    return sum(fits) / max(len(fits), 1)
 
 
-def _headed(
-    line: int, names: list[str], below: list[Row], rows: list[Row], score: tuple[int, bool]
-) -> Layout:
+def _headed(header: Row, rows: list[Row], found: int, may_label: bool) -> Layout:
+    line, names = header
+    below = [row for row in rows if row[0] > line]
     warnings = []
     if any(number < line and len(row) > 1 and all(map(is_value, row)) for number, row in rows):
         warnings.append(f"the values above the header on line {line} are skipped.")
-    while len(below) > 1 and not any(char.isdigit() for cell in below[0][1][:1] for char in cell):
-        number, cells = below[0]
-        if any(map(is_value, cells)):
-            break
-        warnings.append(f"line {number} holds no value, and is skipped as part of the header.")
-        below = below[1:]
-    if below and _has_row_labels(len(names), [cells for _, cells in below]):
+    while len(below) > 1 and _is_units(below[0][1]):
+        warnings.append(f"line {below.pop(0)[0]} holds no value, and is skipped with the header.")
+    if may_label and below and _has_row_labels(len(names), [cells for _, cells in below]):
         warnings.append("the header is one name short, so the first column is read as row labels.")
         names = ["", *names]
     first_line = below[0][0] if below else line + 1
-    return Layout(names, len(names), first_line, (*score, _fit(below)), tuple(warnings))
+    return Layout(names, len(names), first_line, (found, _fit(below, len(names))), tuple(warnings))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return not any(map(str.isdigit, cells[0])) and not any(map(is_value, cells))
 
 
 def _has_row_labels(width: int, body: list[list[str]]) -> bool:

@@ -6,13 +6,15 @@ from collections.abc import Collection
 import numpy as np
 
 from zakai.errors import InputError, suggest
+from zakai.estimate import Array
 from zakai.experiment import Observations
 from zakai.observations.layout import TIME_NAMES
-from zakai.observations.table import TEXT, Table, blanks, fold, is_value, quoted
+from zakai.observations.table import TEXT, Table, fold, quoted
 from zakai.record import Columns
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1|X(\.\d+)?|index|level_0")
 _TIME_LIKE = re.compile(r"time|date|year|month|day|hour|minute|second|^t[_(\[]")
+_SET_TIME = "Set observations.time to the one that holds the time."
 
 
 def jump_column(channel: str) -> str:
@@ -119,7 +121,7 @@ def _missing(table: Table, name: str, heading: str, columns: Columns) -> InputEr
 def _named_time(table: Table, heading: str) -> int:
     column = _find(table, str(heading))
     if column is None:
-        raise _no_column(table, heading, "Set observations.time to the one that holds the time.")
+        raise _no_column(table, heading, _SET_TIME)
     return column
 
 
@@ -161,37 +163,36 @@ def _time_column(table: Table, heading: str | None, used: set[int], states: Coll
         if (column := _find(table, name, others)) is not None:
             return column
 
+    return _default_time(table, free, like_time, states)
+
+
+def _default_time(
+    table: Table, free: list[int], like_time: list[int], states: Collection[str]
+) -> int:
+    """The first column that isn't a row index; or if that can't be the time, the one that can."""
+    names = _headings(table)
     indices = [i for i in free if _is_row_index(names[i], table.columns[i])]
-    first = next(
-        i for i in [*range(len(names)), 0] if i not in indices or len(indices) == len(names)
-    )
+    first = min(set(range(len(names))) - set(indices), default=None)
     possible = [
-        i for i in free if i not in indices and names[i] not in states and _has_values(table, i)
+        i for i in free if i not in indices and names[i] not in states and table.has_values(i)
     ]
     if first in possible or (first in free and not indices and not possible):
-        if like_time and first not in like_time:
-            table.warn(
-                f"the time is read from {table.label(first)}, not {table.label(like_time[0])}. "
-                "Set observations.time to choose."
-            )
-        return first
-    choices = [i for i in possible if i in like_time] or possible + indices[-1:]
-    if len(choices) != 1:
-        raise _no_column(table, "t", "Set observations.time to the one that holds the time.")
-    if choices[0] not in like_time:
+        # An index that doesn't count from 0 or 1 may hold years.
+        rivals = like_time or [i for i in indices if float(table.columns[i][0]) > 1]
+        time, sure = first, first in like_time or not rivals
+    else:
+        choices = [i for i in possible if i in like_time] or possible + indices[-1:]
+        if len(choices) != 1:
+            raise _no_column(table, "t", _SET_TIME)
+        time, sure = choices[0], choices[0] in like_time
+    if not sure:
         table.warn(
-            f"the time is read from {table.label(choices[0])}. Set observations.time if not."
+            f"the time is read from {table.label(time)}. To change that, set observations.time."
         )
-    return choices[0]
+    return time
 
 
-def _has_values(table: Table, column: int) -> bool:
-    cells = table.columns[column]
-    present = cells[~blanks(cells)][:20]
-    return any(cells.dtype != TEXT or is_value(cell) for cell in present)
-
-
-def _is_row_index(name: str, cells: np.ndarray) -> bool:
+def _is_row_index(name: str, cells: Array) -> bool:
     """Whether R or pandas numbered the rows here. An unnamed column of dates is no such thing."""
     if not _UNNAMED.fullmatch(name):
         return False

@@ -17,7 +17,8 @@ _NUMBER = {
     )
     for mark, other in _OTHER.items()
 }
-_PLAIN = str.maketrans("−–\u00a0\u202f\u2009’EDd", "--   'eee")
+_PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
+_PLAIN |= str.maketrans("−–\u00a0\u202f\u2009’EDd", "--   'eee")
 _PLACEHOLDERS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
 
 
@@ -78,7 +79,7 @@ def _assumed_mark(table: Table, column: int) -> str:
     bare = np.strings.isdecimal(cells) & (cells != "0")
     if table.delimiter == ";" or (bare.any() and np.strings.endswith(cells[points], "0").any()):
         doubtful |= points
-    for row in np.flatnonzero(doubtful):
+    for row in np.flatnonzero(doubtful).tolist():
         if is_number(cells[row]):
             raise table.bad_cell(
                 row,

@@ -68,8 +68,12 @@ def arrange(table: Table, times: Array, repeats: str | None, may_sort: bool) -> 
     order = np.arange(len(times))
     if falls.any() and not rises.any():
         order = order[::-1]
-    elif may_sort:
+    elif falls.any() and may_sort:
         order = np.argsort(times, kind="stable")
+        table.warn(
+            f"the rows are sorted, since {table.line(1 + int(np.argmax(falls)))} is earlier than "
+            "the one before. If they were in order, check observations.time."
+        )
     elif falls.any():
         row = 1 + int(np.argmax(falls if rises.sum() >= falls.sum() else rises))
         raise table.fault(

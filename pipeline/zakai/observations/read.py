@@ -60,6 +60,11 @@ def read_record(
     if not is_path and any(np.nan_to_num(part[0, 0]) for part in parts.values()):
         record = _with_origin(record, start, settings)
         parts = {name: np.insert(part, 0, np.nan, axis=1) for name, part in parts.items()}
+    elif not is_path and start is not None and start < record.times[0]:
+        cells.warn(
+            f"the first row is empty or 0, so the channels begin at t = {record.times[0]:.10g}. "
+            "To begin them at time.start, add an empty row at that time."
+        )
     channels = _channels(record, parts, settings, cells)
     return replace(record, channels=channels, warnings=tuple(cells.warnings))
 
@@ -141,11 +146,11 @@ def _with_origin(record: Record, start: float | None, settings: Observations) ->
         )
     dates, lines = record.dates, record.lines
     if dates is not None:
-        first = int(dates[0].astype(np.int64)) + start * unit_nanoseconds(settings.time_unit)
-        if first <= -(2**63):
+        span = start * unit_nanoseconds(settings.time_unit)
+        origin = int(dates[0].astype(np.int64)) + round(max(span, -(2.0**64)))
+        if origin <= -(2**63):
             raise InputError(f"time.start is {start:g} {settings.time_unit}, before any date.")
-        before = round(start * unit_nanoseconds(settings.time_unit))
-        dates = np.insert(dates, 0, np.datetime64(int(dates[0].astype(np.int64)) + before, "ns"))
+        dates = np.insert(dates, 0, np.datetime64(origin, "ns"))
     return replace(
         record,
         times=np.insert(record.times, 0, start),

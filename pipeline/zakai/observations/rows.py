@@ -3,7 +3,9 @@
 import numpy as np
 
 from zakai.errors import InputError
-from zakai.observations.table import TEXT, Table, blanks, is_value
+from zakai.observations.table import Table, blanks, is_value
+
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 def usable_rows(table: Table, time: int, used: list[int]) -> Table:
@@ -15,10 +17,10 @@ def usable_rows(table: Table, time: int, used: list[int]) -> Table:
     kept = ~(timeless & empty)
 
     end = len(kept)
-    while end and empty[end - 1] and (timeless[end - 1] or _is_note(table, end - 1, time)):
+    while end and (not kept[end - 1] or _is_footer(table.columns[time][end - 1], empty[end - 1])):
         end -= 1
     if kept[end:].any():
-        table.warn(f"the text from {table.line(end + int(np.argmax(kept[end:])))} on is skipped.")
+        table.warn(f"the footer from {table.line(end + int(np.argmax(kept[end:])))} on is skipped.")
         kept[end:] = False
     if not kept.any():
         raise InputError(f"{table.source} has no rows of values.")
@@ -32,15 +34,19 @@ def usable_rows(table: Table, time: int, used: list[int]) -> Table:
     return table
 
 
-def _is_note(table: Table, row: int, time: int) -> bool:
-    cells = table.columns[time]
-    return cells.dtype == TEXT and not cells[row][0].isdigit() and not is_value(cells[row])
+def _is_footer(label: object, is_empty: bool) -> bool:
+    """Whether a last row, with `label` where its time would be, is a note or a total."""
+    if not isinstance(label, str) or label[:1].isdigit() or is_value(label):
+        return False
+    return is_empty or label.casefold().rstrip(":") in _SUMMARIES
 
 
 def _check_short_rows(table: Table, last_used: int) -> None:
-    """A short row may have lost any of its cells, so it passes only where little could go wrong."""
-    if table.widths is None:
+    """A short row may have lost any cell, so it may lack only notes, or all but its time."""
+    if table.widths is None or table.widths.min() >= len(table.columns):
         return
+    later = range(last_used + 1, len(table.columns))
+    last_used = max(filter(table.has_values, later), default=last_used)
     full = len(table.columns)
     while table.names and full > last_used + 1 and not table.names[full - 1]:
         full -= 1

@@ -16,7 +16,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "missing"]
 ) | {"-", "--", "–", "—", ".", "?"}
 _NUMBER_OR_DATE = re.compile(
-    r"[-+−–]?[.,]?\d([\d.,:/'’+−\-\s]*\d)?\.?([ed][-+−]?\d+)?"
+    r"[-+−–]?[.,]?\d([\d.,:/'’+−\-\u00a0\u202f]*\d)?\.?([ed][-+−]?\d+)?"
     r"|(\w{3,9},? )?(\d\d?\w{0,2}[-/. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"[a-z]*[-/., ]+\d.*"
     r"|[\d/.\-]*[T ]?\d\d?:\d\d[\d:.,+\- ]*[a-z]{0,4}",
@@ -39,6 +39,11 @@ class Table:
         columns = [column[rows] for column in self.columns]
         widths = None if self.widths is None else self.widths[rows]
         return replace(self, columns=columns, lines=self.lines[rows], widths=widths)
+
+    def has_values(self, column: int) -> bool:
+        """Whether a column holds numbers or times, rather than notes or nothing."""
+        cells = self.columns[column]
+        return any(cells.dtype != TEXT or is_value(cell) for cell in cells[~blanks(cells)][:20])
 
     def label(self, column: int) -> str:
         name = self.names and self.names[column]

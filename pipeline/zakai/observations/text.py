@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from pathlib import Path
 from typing import TextIO
 
@@ -14,8 +14,8 @@ import numpy as np
 from zakai import limits
 from zakai.errors import InputError
 from zakai.observations.encoding import open_text
-from zakai.observations.layout import HEAD_ROWS, Row, find_layout, is_comment, tabulate
-from zakai.observations.table import Table, check_rows
+from zakai.observations.layout import HEAD_ROWS, Layout, Row, find_layout, is_comment, tabulate
+from zakai.observations.table import Table, check_rows, is_value
 
 LINE_CHARACTERS = 2**20
 # In order of preference: a comma may be a decimal mark, and a space may be part of a name.
@@ -30,16 +30,17 @@ _Lines = Iterator[tuple[int, str]]
 def read_text(path: Path, encoding: str | None, names: Collection[str]) -> Table:
     source = str(path)
     with open_text(path, encoding, names) as file:
-        last_line = _check_size(file, source)
+        count, last_line = _measure(file, source)
         file.seek(0)
         head = list(islice(_lines(file), HEAD_ROWS))
         layouts = {
-            delimiter: find_layout(_head_rows(head, delimiter), names)
+            delimiter: _layout(head, delimiter, names)
             for delimiter in _DELIMITERS
             if any(delimiter in line for _, line in head) or delimiter == ","
         }
         delimiter = max(layouts, key=lambda delimiter: layouts[delimiter].score)
         layout = layouts[delimiter]
+        check_rows(count - sum(number < layout.first_line for number, _ in head), source)
         file.seek(0)
         body = (line for line in _lines(file) if line[0] >= layout.first_line)
         table = tabulate(_rows(body, delimiter, source), layout, source)
@@ -48,8 +49,8 @@ def read_text(path: Path, encoding: str | None, names: Collection[str]) -> Table
     return replace(table, delimiter=delimiter)
 
 
-def _check_size(file: TextIO, source: str) -> str:
-    """Refuse a file that is too long before any of it is kept. Returns its last line."""
+def _measure(file: TextIO, source: str) -> tuple[int, str]:
+    """The count of lines that aren't blank, and the last. It keeps none, and stops at a limit."""
     count, line = 0, ""
     for line in iter(partial(file.readline, LINE_CHARACTERS), ""):
         count += not line.isspace()
@@ -59,8 +60,8 @@ def _check_size(file: TextIO, source: str) -> str:
                 "A record has one row for each time."
             )
         if count > limits.ROWS + HEAD_ROWS:
-            check_rows(count, source)
-    return line
+            break
+    return count, line
 
 
 def _lines(file: TextIO) -> _Lines:
@@ -70,16 +71,20 @@ def _lines(file: TextIO) -> _Lines:
             yield number, text
 
 
-def _head_rows(head: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
-    """The first rows, forgiving the stray quotes of a title or of the wrong delimiter."""
-    lines = iter(head)
+def _layout(head: list[tuple[int, str]], delimiter: str, names: Collection[str]) -> Layout:
+    """The layout with this delimiter, forgiving the stray quotes of a title or of a wrong one."""
+    lines: _Lines = iter(head)
     rows = []
-    for number, line in lines:
+    while (entry := next(lines, None)) is not None:
+        number, line = entry
+        lines, rewound = tee(lines)
         try:
-            rows.append((number, _split(line, iter(()), delimiter)))
+            rows.append((number, _split(line, lines, delimiter)))
         except csv.Error:
+            lines = rewound
             rows.append((number, line.split(delimiter)))
-    return rows
+    # Between commas, an unquoted extra cell is likelier a decimal comma than a row's label.
+    return find_layout(rows, names, delimiter != "," or any(t[0] == '"' for _, t in head[-1:]))
 
 
 def _rows(lines: _Lines, delimiter: str, source: str) -> Iterator[Row]:
@@ -87,11 +92,10 @@ def _rows(lines: _Lines, delimiter: str, source: str) -> Iterator[Row]:
         try:
             yield number, _split(line, lines, delimiter)
         except csv.Error:
-            if not is_comment(line):
-                raise InputError(
-                    f"{source}, line {number}: a quoted cell doesn't end as it should. "
-                    "Close the quote, or remove it."
-                ) from None
+            raise InputError(
+                f"{source}, line {number}: a quoted cell doesn't end as it should. "
+                "Close the quote, or remove it."
+            ) from None
 
 
 def _split(line: str, following: _Lines, delimiter: str) -> list[str]:
@@ -105,8 +109,18 @@ def _split(line: str, following: _Lines, delimiter: str) -> list[str]:
         return line.split(delimiter)
     if '" ' in line:
         line = re.sub(f'" +(?=[{delimiter}]|$)', '"', line)
-    lines = chain([line], (text for _, text in following))
+    lines = chain([line], _continuation(line, following, delimiter))
     return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+
+
+def _continuation(line: str, following: _Lines, delimiter: str) -> Iterator[str]:
+    """The further lines of a quoted cell. It ends at a row of values, which it must not swallow."""
+    width = line.count(delimiter) + 1
+    for _, text in following:
+        cells = text.split(delimiter)
+        if len(cells) >= width and is_value(cells[0]):
+            return
+        yield "\n" + text
 
 
 def _warn_if_cut_short(table: Table) -> None:

@@ -27,7 +27,8 @@ NANOSECONDS = {
 }
 _SHORT = {"ns": "nanoseconds", "us": "microseconds", "ms": "milliseconds", "s": "seconds"}
 _SHORT |= {"sec": "seconds", "min": "minutes", "h": "hours", "d": "days"}
-_PACKED_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d\d){0,3})?")
+_PACKED_DATE = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?")
+_SERIAL_DATE = re.compile(r"[34]\d{4}([.,]\d*)?")  # days since 1900, from 1982 to 2036
 
 
 def unit_nanoseconds(unit: str) -> float:
@@ -53,7 +54,7 @@ def read_moments(table: Table, column: int, settings: Observations) -> Array | N
         _check_plain_numbers(table, column, settings)
         return None
     if cells.dtype != TEXT:
-        cells = _digits(cells)
+        cells = np.array([_digits(cell) for cell in cells], TEXT)
     elif dates.is_clock(cells[0]):
         days = [each for each in table.columns if _holds_days(each)]
         if days:
@@ -74,8 +75,8 @@ def elapsed(moments: Array, unit: str) -> Array:
     return (counts - counts[np.argmin(moments)]) / unit_nanoseconds(unit)
 
 
-def _digits(numbers: Array) -> Array:
-    return np.array([f"{number:.17g}" for number in numbers], TEXT)
+def _digits(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _holds_days(cells: Array) -> bool:
@@ -92,12 +93,18 @@ def _check_plain_numbers(table: Table, column: int, settings: Observations) -> N
             "dates set observations.date_format."
         )
     cells = table.columns[column]
-    texts = cells if cells.dtype == TEXT else (f"{number:.17g}" for number in cells)
-    if all(map(_PACKED_DATE.fullmatch, texts)):
-        first = cells[0] if cells.dtype == TEXT else f"{cells[0]:.17g}"
+    first = _digits(cells[0])
+    if all(_PACKED_DATE.fullmatch(_digits(cell)) for cell in cells):
         packed = "%Y%m%d%H%M%S"[: len(first) - 2]
         raise table.fault(
             0,
             f"{quoted(first)} in {table.label(column)} looks like a date. If it is, set "
             f"observations.date_format to '{packed}'. If not, count the time from a nearer origin.",
+        )
+    if all(_SERIAL_DATE.fullmatch(_digits(cell)) for cell in cells) and re.search(
+        "dat[eu]|time", table.label(column), re.IGNORECASE
+    ):
+        table.warn(
+            f"{table.label(column)} holds numbers, so t begins near {first}. If they are a "
+            "spreadsheet's dates, save them as dates to count from the first."
         )

@@ -34,10 +34,14 @@ def read_workbook(path: Path, settings: Observations, names: Collection[str]) ->
             title: find_layout(list(islice(rows(title), HEAD_ROWS)), names) for title in saved
         }
         title = _choose(layouts, settings.sheet, path)
-        body = (row for row in rows(title) if row[0] >= layouts[title].first_line)
-        table = tabulate(body, layouts[title], f"{path}, sheet '{title}'")
-    # A sheet stores no empty cells at a row's end, so a short row is not a damaged one.
-    return Table(table.source, table.names, table.columns, table.lines, warnings=table.warnings)
+        layout = layouts[title]
+        # A sheet's cells can't slip sideways, so a row of another width is not a damaged one.
+        body = (
+            (number, (cells + [""] * layout.width)[: layout.width])
+            for number, cells in rows(title)
+            if number >= layout.first_line
+        )
+        return tabulate(body, layout, f"{path}, sheet '{title}'")
 
 
 def _choose(layouts: dict[str, Layout], sheet: str | None, path: Path) -> str:
