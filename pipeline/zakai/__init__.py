@@ -1,6 +1,20 @@
 """Nonlinear filtering experiments. The names in `__all__` are the whole public Python API."""
 
-from zakai.errors import ZakaiError
+from typing import TYPE_CHECKING, Any
+
+from zakai.errors import ZakaiError, ZakaiWarning
+
+if TYPE_CHECKING:
+    from zakai.api import open, run
 
 __version__ = "1.0.0"
-__all__ = ["ZakaiError"]
+__all__ = ["ZakaiError", "ZakaiWarning", "open", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    """The functions load on first use, so that workers and `--help` import only what they need."""
+    if name not in __all__:
+        raise AttributeError(f"module 'zakai' has no attribute {name!r}")
+    from zakai import api
+
+    return getattr(api, name)

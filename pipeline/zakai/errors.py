@@ -16,6 +16,10 @@ class RunError(ZakaiError):
     """The work started and failed. The command exits with 1."""
 
 
+class ZakaiWarning(UserWarning):
+    """A reason to doubt a result. The store keeps it too."""
+
+
 def suggest(unknown: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = list(known)

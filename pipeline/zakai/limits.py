@@ -13,4 +13,5 @@ GRID_VALUES = 20_000_000  # cells × snapshots
 PATHS = 10**15
 BATCH_SIZE = 2**24
 RUNS = 10_000
+SWEEP_VALUES = 200_000_000  # runs × solvers × snapshots × cells
 SOLVER_BYTES = 4 * 2**30  # the working memory of one task

@@ -69,3 +69,7 @@ class Record:
         if self.lines is None:
             return f"{self.source}, at t = {self.times[row]:.10g}"
         return f"{self.source}, line {int(self.lines[row])}"
+
+
+def jump_column(channel: str) -> str:
+    return f"{channel}_jump"

@@ -152,7 +152,7 @@ def _check_names(names: dict[str, list[str]]) -> None:
     taken = {"dt": "time's differential", "ds": "time's differential"}
     for kind, listed in names.items():
         for name in listed:
-            if not re.fullmatch(r"[^\W\d]\w*", name) and kind != "sample":
+            if not re.fullmatch(r"[^\W\d]\w*", name):
                 raise InputError(
                     f"model: '{name}' can't name a {kind}. Use letters, digits and underscores."
                 )

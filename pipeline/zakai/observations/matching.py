@@ -10,15 +10,11 @@ from zakai.estimate import Array
 from zakai.experiment import Observations
 from zakai.observations.layout import TIME_NAMES
 from zakai.observations.table import TEXT, Table, fold, quoted
-from zakai.record import Columns
+from zakai.record import Columns, jump_column
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1|X(\.\d+)?|index|level_0")
 _TIME_LIKE = re.compile(r"time|date|year|month|day|hour|minute|second|^t[_(\[]")
 _SET_TIME = "Set observations.time to the one that holds the time."
-
-
-def jump_column(channel: str) -> str:
-    return f"{channel}_jump"
 
 
 def required_names(columns: Columns) -> list[str]:

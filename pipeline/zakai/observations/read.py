@@ -10,14 +10,14 @@ from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.experiment import Observations
 from zakai.observations.channels import bridged_rows, from_changes, from_path
-from zakai.observations.matching import jump_column, match_columns, required_names, wanted_headings
+from zakai.observations.matching import match_columns, required_names, wanted_headings
 from zakai.observations.numbers import read_numbers, warn_of_placeholders
 from zakai.observations.ordering import Timeline, arrange
 from zakai.observations.rows import usable_rows
 from zakai.observations.sources import open_table
 from zakai.observations.table import TEXT, Table
 from zakai.observations.times import elapsed, read_moments, unit_nanoseconds
-from zakai.record import Channel, Columns, Record, Samples
+from zakai.record import Channel, Columns, Record, Samples, jump_column
 
 if TYPE_CHECKING:
     from pandas import DataFrame

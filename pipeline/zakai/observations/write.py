@@ -10,7 +10,7 @@ import numpy as np
 
 from zakai.errors import InputError
 from zakai.estimate import Array
-from zakai.observations.matching import jump_column
+from zakai.observations.columns import record_columns
 from zakai.record import Columns, Record
 
 
@@ -38,32 +38,10 @@ def _write(table: dict[str, Array], file: TextIO) -> None:
 
 
 def _columns(record: Record, columns: Columns) -> dict[str, Array]:
-    counts = np.ones(len(record.times), int)
-    for samples in record.samples.values():
-        counts = np.maximum(counts, np.bincount(samples.rows, minlength=len(counts)))
-    first_rows = np.cumsum(counts) - counts
-    table = {"t": np.repeat(record.times, counts)}
-
-    def put(name: str, rows: Array, values: Array) -> None:
-        table.setdefault(name, np.full(counts.sum(), np.nan))[rows] = values
-
-    for name in columns.channels:
-        channel = record.channels[name]
+    for name, channel in record.channels.items():
         if (np.isnan(np.diff(channel.path)) & ~np.isnan(channel.increments)).any():
             raise InputError(f"'{name}' has increments after a gap, so it has no path to write.")
-        put(name, first_rows, channel.path)
-    for name in columns.jumping:
-        jumps = record.channels[name].jumps
-        put(jump_column(name), first_rows, np.array(np.nan) if jumps is None else jumps)
-    places = {}
-    for name in columns.samples:
-        rows = record.samples[name].rows
-        places[name] = first_rows[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
-        put(name, places[name], record.samples[name].values)
-    for name, column in columns.delays.items():
-        if (delays := record.samples[name].delays) is not None:
-            put(column, places[name], delays)
-    for name, values in record.truth.items():
-        if name not in table:
-            put(name, first_rows, values)
-    return table
+    layout = record_columns(record, columns)
+    for name in [name for name in record.truth if name not in layout.columns]:
+        layout.put(name, record.truth[name])
+    return {"t": layout.times, **layout.columns}

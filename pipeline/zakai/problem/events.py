@@ -13,6 +13,7 @@ from zakai.model.laws import Law
 from zakai.model.model import Lag
 from zakai.model.switches import clock_jumps, resolution
 from zakai.model.symbols import TICK, VALUE, T
+from zakai.record import jump_column
 
 if TYPE_CHECKING:
     from zakai.problem.problem import Problem
@@ -88,7 +89,7 @@ def measurements(problem: "Problem") -> tuple[Measurements, ...]:
                     jumps.knots,
                     values | {VALUE: jumps.changes, TICK: jumps.sizes},
                     origins,
-                    f"{channel.name}_jump",
+                    jump_column(channel.name),
                     Law("normal", (h * TICK, sp.sqrt(variance * TICK))),
                     # Against pure noise, like the continuous part, which steep clocks tend to.
                     (h * VALUE - h**2 * TICK / 2) / variance,

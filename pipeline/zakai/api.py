@@ -1,0 +1,147 @@
+"""The Python functions, and the steps that they share with the commands."""
+
+import dataclasses
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from zakai import config
+from zakai.errors import InputError, RunError, ZakaiWarning
+from zakai.execution.sweep import Gathered, Prepared, carry_out, prepare, replay
+from zakai.experiment import Cluster, Launch, Sweep
+from zakai.report.progress import ProgressBar
+from zakai.runs.prepare import Run, fresh_records
+from zakai.store import pieces
+from zakai.store.location import Location
+from zakai.store.manifest import Contents, Manifest, read_contents
+from zakai.store.variables import RUNS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from zakai.store.read import Results
+
+HANDED_IN = "<a table from Python>"
+
+
+def run(
+    experiment: str | PathLike[str] | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] = (),
+    *,
+    client: Any = None,
+    record: Any = None,
+) -> "xr.Dataset":
+    """Runs an experiment as `zakai run` does, and returns the root of its store.
+
+    `experiment` is a bundled name, a YAML file or a mapping. An override with several values, such
+    as "seed=1,2,3", makes a sweep. `client` is a Dask client to run on, and `record` a DataFrame
+    or Dataset to filter in place of `observations.file`. The store's path is the Dataset's
+    `encoding["source"]`. Each stored warning is also issued; a failed run raises a ZakaiError,
+    after any others in its sweep have finished and been stored.
+    """
+    words = [overrides] if isinstance(overrides, str) else list(overrides)
+    location, gathered = launch(config.load(experiment, words), client=client, record=record)
+    for line in gathered.attributes["warnings"].splitlines():
+        warnings.warn(line, ZakaiWarning, stacklevel=2)
+    raise_failure(location, gathered)
+    return open(location.url).load()
+
+
+def open(store: str | PathLike[str]) -> "xr.Dataset":
+    """The root of a store. Of an unfinished one, the estimates so far, with a warning."""
+    location = Location.of(store)
+    root = results_of(location, contents_of(location), follow_extension=False).root
+    if root.attrs["status"] == "unfinished":
+        message = f"{location.url} is unfinished: these are its estimates so far."
+        warnings.warn(message, ZakaiWarning, stacklevel=2)
+    root.encoding["source"] = location.url
+    return root
+
+
+def launch(what: Launch, *, client: Any = None, record: Any = None) -> tuple[Location, Gathered]:
+    location = Location.of(what.store) if what.store else None
+    sweep = what.sweep if record is None else _reading_a_table(what.sweep)
+    prepared = prepare(sweep, fresh_records(record))
+    name = re.sub(r"[^\w.-]", "_", sweep.name)
+    location = location or Location.of(f"outputs/{name}-{prepared.manifest.hash[:8]}.zarr")
+    return location, execute(prepared, location, what.cluster, client)
+
+
+def execute(
+    prepared: Prepared, location: Location, cluster: Cluster, client: Any = None
+) -> Gathered:
+    runs = [run for run in prepared.runs if isinstance(run, Run)]
+    sampled = sum(
+        run.paths * len({"monte_carlo", "feynman_kac"} & set(run.solvers)) for run in runs
+    )
+    with ProgressBar(sampled) as bar:
+        return carry_out(prepared, location, cluster, client, bar)
+
+
+def raise_failure(location: Location, gathered: Gathered) -> None:
+    failures = gathered.groups[RUNS].arrays["failure"][1]
+    reasons = [reason for reason in failures.flat if reason]
+    if reasons and failures.size == 1:
+        raise RunError(reasons[0])
+    if reasons:
+        raise RunError(
+            f"{len(reasons)} of {failures.size} runs failed; the others are in {location.url}. "
+            f"The first reason: {reasons[0]}"
+        )
+
+
+def contents_of(location: Location) -> Contents:
+    contents = read_contents(location)
+    if contents is None:
+        raise InputError(
+            f"There is no store at {location.url}. Give the path that `zakai run` printed."
+        )
+    return contents
+
+
+def results_of(location: Location, contents: Contents, *, follow_extension: bool) -> "Results":
+    """The published results, or those that the pieces of an unfinished command add up to."""
+    from zakai.store.read import Results
+
+    extension = contents.extension if follow_extension else None
+    if contents.published and (extension is None or extension.hash == contents.manifest.hash):
+        return Results.stored(location)
+    manifest = extension or contents.manifest
+    prepared = dataclasses.replace(prepare_stored(location, manifest), manifest=manifest)
+    gathered = replay(prepared, location)
+    return Results.of_tables(location.url, gathered.groups, gathered.attributes)
+
+
+def prepare_stored(location: Location, manifest: Manifest) -> Prepared:
+    """A store's runs, checked like any input, on the records inside it. No other file is read."""
+    # Solvers stay as they were asked: a default one may be left out, where a named one must work.
+    experiments = tuple(
+        config.restore(entry.resolved | {"solvers": entry.asked["solvers"]})
+        for entry in manifest.entries
+    )
+    entries = {id(e): entry for e, entry in zip(experiments, manifest.entries, strict=True)}
+
+    def source(experiment: Any, _model: Any) -> Any:
+        entry = entries[id(experiment)]
+        if entry.refusal is not None:
+            raise InputError(str(entry.refusal))
+        named = re.fullmatch("[0-9a-f]+", str(entry.record))
+        piece = named and pieces.load(location, f"{pieces.INPUTS}/{entry.record}")
+        if not piece:
+            raise InputError(
+                f"{location.url}: its record is damaged. Run its command again to mend it."
+            )
+        return piece.value
+
+    axes = {key: tuple(values) for key, values in manifest.axes.items()}
+    return prepare(Sweep(manifest.name, axes, experiments), source)
+
+
+def _reading_a_table(sweep: Sweep) -> Sweep:
+    experiments = (
+        dataclasses.replace(e, observations=dataclasses.replace(e.observations, file=HANDED_IN))
+        for e in sweep.experiments
+    )
+    return dataclasses.replace(sweep, experiments=tuple(experiments))

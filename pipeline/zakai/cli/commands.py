@@ -1,0 +1,95 @@
+"""What each command does. Each returns its exit code."""
+
+import sys
+import tempfile
+from argparse import Namespace
+
+from zakai import api, config
+from zakai.errors import InputError
+from zakai.store.location import Location
+
+
+def run(arguments: Namespace) -> int:
+    what = config.load(
+        arguments.subject,
+        arguments.overrides,
+        multirun=arguments.multirun,
+        config_dir=arguments.config_dir,
+    )
+    location, gathered = api.launch(what)
+
+    from zakai.report.picture import save_picture
+    from zakai.report.terminal import print_results
+    from zakai.store.read import Results
+
+    results = Results.of_tables(location.url, gathered.groups, gathered.attributes)
+    print_results(results, picture=save_picture(results, location.beside(".png")))
+    api.raise_failure(location, gathered)
+    return 0
+
+
+def show(arguments: Namespace) -> int:
+    from zakai.report.terminal import print_experiment, print_results
+    from zakai.store.lock import in_use
+
+    location = Location.of(arguments.subject)
+    results = api.results_of(location, api.contents_of(location), follow_extension=True)
+    print_experiment(results, running=in_use(location))
+    print_results(results)
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    from zakai.report.page import write_report
+
+    location = Location.of(arguments.subject)
+    results = api.results_of(location, api.contents_of(location), follow_extension=True)
+    folder = Location.of(arguments.output) if arguments.output else location.beside("-report")
+    print(write_report(results, folder))
+    return 0
+
+
+def reproduce(arguments: Namespace) -> int:
+    from zakai.report.comparison import compare
+    from zakai.store.read import Results
+
+    cluster, store = config.placement(arguments.overrides)
+    location = Location.of(arguments.subject)
+    contents = api.contents_of(location)
+    if not contents.published:
+        raise InputError(f"{location.url} is unfinished. Run its command again to finish it first.")
+    original, prepared = Results.stored(location), api.prepare_stored(location, contents.manifest)
+    with tempfile.TemporaryDirectory(prefix="zakai-") as scratch:
+        target = Location.of(store or f"{scratch}/again.zarr")
+        if store is None and cluster.kind in ("remote", "slurm"):
+            raise InputError(f"cluster={cluster.kind} needs a store= that its workers can reach.")
+        if f"{target.resolved}/".startswith(f"{location.resolved}/") or api.read_contents(target):
+            raise InputError(
+                f"{target.url} is taken, and nothing stored may be reused. Give a new store=."
+            )
+        gathered = api.execute(prepared, target, cluster)
+    verdict = compare(original, Results.of_tables(target.url, gathered.groups, gathered.attributes))
+    print(verdict.text)
+    return 0 if verdict.reproduced else 1
+
+
+def simulate(arguments: Namespace) -> int:
+    from zakai.model.build import build_model
+    from zakai.observations.simulate import simulate as simulate_record
+    from zakai.observations.write import write_csv
+
+    what = config.load(
+        arguments.subject, arguments.overrides, multirun=False, config_dir=arguments.config_dir
+    )
+    (experiment,) = what.sweep.experiments
+    if what.store:
+        raise InputError("simulate writes no store. Name the CSV file with -o FILE.")
+    if experiment.observations.file:
+        raise InputError(
+            "This experiment reads its record from a file. To draw one from its model, add "
+            "observations.file=null, and set time.start and time.end."
+        )
+    model = build_model(experiment.model)
+    record = simulate_record(model, experiment.observations, experiment.time)
+    write_csv(record, model.columns, arguments.output or sys.stdout)
+    return 0

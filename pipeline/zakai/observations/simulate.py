@@ -1,0 +1,126 @@
+"""A record drawn from a model, with its true signal."""
+
+import numpy as np
+import sympy as sp
+
+from zakai import limits
+from zakai.errors import InputError
+from zakai.estimate import Array
+from zakai.experiment import Observations, Time
+from zakai.model.evaluate import evaluate, evaluate_all
+from zakai.model.laws import Law
+from zakai.model.model import Model
+from zakai.model.switches import clock_jumps, resolution, switch_times
+from zakai.model.symbols import T
+from zakai.model.time_scale import fastest_rate
+from zakai.observations.simulate_path import Steps, draw_path
+from zakai.record import Channel, Record, Samples
+
+FEWEST_STEPS = 1000
+STEPS_A_TIME_SCALE = 100
+MOST_STEPS = 2_000_000  # unless the record has more intervals
+MOST_VOLTERRA_INTERVALS = 20_000
+
+
+def simulate(model: Model, settings: Observations, time: Time) -> Record:
+    """By Euler's scheme, on steps of its own, so that `time.step` never changes the record."""
+    start = 0.0 if time.start is None else time.start
+    end = start + 1 if time.end is None else time.end
+    _check(model, settings, start, end)
+    times, ticks = _record_times(model, start, end, settings.intervals)
+    steps, rows = _steps(model, times, ticks)
+    rng = np.random.default_rng(settings.seed)
+    path = dict(zip((*model.x, *model.y), draw_path(model, steps, rng), strict=True))
+    channels = {}
+    for j, channel in enumerate(model.observation):
+        values, jumps = path[channel.symbol], None
+        increments = np.diff(values[rows])
+        if channel.name in model.columns.jumping:
+            jumps = np.where(ticks[j] > 0, values[rows] - values[rows - 1], np.nan)
+            increments = increments - np.nan_to_num(jumps)[1:]
+        channels[channel.name] = Channel(values[rows], increments, jumps)
+    return Record(
+        times,
+        channels,
+        {
+            name: _measure(model, name, law, path, steps.times, rows, rng)
+            for name, law in model.samples.items()
+        },
+        truth={state.name: path[state.symbol][rows] for state in model.signal},
+        source="the simulated record",
+    )
+
+
+def _check(model: Model, settings: Observations, start: float, end: float) -> None:
+    if end <= start:
+        raise InputError(f"time.end is {end:g}, not after the start at {start:g}. Raise it.")
+    volterra = model.volterra_signal or model.volterra_observation
+    most = MOST_VOLTERRA_INTERVALS if volterra else limits.ROWS
+    if settings.intervals > most:
+        raise InputError(f"observations.intervals is over the limit of {most:,}. Lower it.")
+    for name, column in model.columns.delays.items():
+        raise InputError(
+            f"model.samples.{name}: '{column}' is no parameter, so it is read from a record's "
+            "column, and can't be simulated. Declare it in model.params, or set observations.file."
+        )
+
+
+def _record_times(model: Model, start: float, end: float, intervals: int) -> tuple[Array, Array]:
+    """Even times and those at which a clock switches, and each clock's jump at each of them."""
+    times = np.linspace(start, end, intervals + 1)
+    slack = resolution(start, end)
+    clocks = {j: c.clock for j, c in enumerate(model.observation) if c.clock is not None}
+    for clock in clocks.values():
+        more = switch_times(clock, model.parameters, start, end)
+        times = np.union1d(times, more[times[np.searchsorted(times, more - slack)] > more + slack])
+    ticks = np.zeros((len(model.observation), len(times)))
+    for j, clock in clocks.items():
+        when, sizes = clock_jumps(clock, model.parameters, start, end)
+        ticks[j, np.searchsorted(times, when - slack)] = sizes
+    return times, ticks
+
+
+def _steps(model: Model, times: Array, ticks: Array) -> tuple[Steps, Array]:
+    """The steps, and how many of them lie before each of the record's times."""
+    rate = fastest_rate(model, times[0])
+    wanted = max(FEWEST_STEPS, STEPS_A_TIME_SCALE * rate * (times[-1] - times[0]))
+    volterra = model.volterra_signal or model.volterra_observation
+    wanted = min(wanted, 4 * FEWEST_STEPS if volterra else MOST_STEPS)
+    split = int(np.ceil(wanted / (len(times) - 1)))
+    # A jump of a clock is one more step, of no length.
+    counts = split + ticks.any(axis=0)[1:]
+    rows = np.append(0, np.cumsum(counts))
+    interval = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(rows[-1]) - rows[interval]
+    lengths = np.diff(times)[interval] / split * (place < split)
+    starts = times[interval] + np.diff(times)[interval] * place / split
+    middles = {**model.parameters, T: starts + lengths / 2}
+    paces = [sp.S.One if c.clock is None else c.clock.diff(T) for c in model.observation]
+    on_clocks = evaluate_all(paces, middles, starts.shape) * lengths
+    on_clocks += ticks[:, interval + 1] * (place == split)
+    if not np.all(on_clocks >= 0):
+        raise InputError("model.clocks: a clock runs backwards. It must never decrease.")
+    elapsed = np.vstack([np.tile(lengths, (len(model.signal), 1)), on_clocks])
+    return Steps(np.append(starts, times[-1]), elapsed), rows
+
+
+def _measure(
+    model: Model,
+    name: str,
+    law: Law,
+    path: dict[sp.Symbol, Array],
+    fine_times: Array,
+    rows: Array,
+    rng: np.random.Generator,
+) -> Samples:
+    times = fine_times[rows]
+    lags = [lag for lag in model.lags if lag.symbol in law.free_symbols]
+    delays = [float(evaluate(lag.delay, model.parameters)) for lag in lags]
+    taken = np.flatnonzero(times - max(delays, default=0) >= times[0])
+    values = {**model.parameters, T: times[taken]} | {s: v[rows[taken]] for s, v in path.items()}
+    for lag, delay in zip(lags, delays, strict=True):
+        values[lag.symbol] = np.interp(times[taken] - delay, fine_times, path[lag.of])
+    if fault := law.fault(values):
+        raise InputError(f"model.samples.{name}: the law is impossible: {fault}. Correct it.")
+    readings = law.family.sample(rng, *evaluate_all(law.arguments, values, taken.shape))
+    return Samples(taken, np.asarray(readings, dtype=float))

@@ -1,0 +1,88 @@
+"""One path of a model's states and channels, by Euler's scheme for Itô equations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from zakai.errors import InputError
+from zakai.estimate import Array
+from zakai.model.evaluate import evaluate, evaluator
+from zakai.model.model import Model
+from zakai.model.symbols import S, T, numbered
+
+_ELAPSED = sp.Symbol("elapsed")
+
+
+@dataclass(frozen=True)
+class Steps:
+    times: Array  # (steps + 1,)
+    elapsed: Array  # (equations, steps): on each equation's own clock
+
+
+@np.errstate(all="ignore")
+def draw_path(model: Model, steps: Steps, rng: np.random.Generator) -> Array:
+    """The states and then the channels, each at every one of the steps' times."""
+    equations = (*model.signal, *model.observation)
+    symbols = [equation.symbol for equation in equations]
+    shocks = [numbered("shock", k) for k in range(len(model.text.noises))]
+    changes = [
+        evaluator(e.drift * _ELAPSED + sp.sqrt(_ELAPSED) * sp.Add(*map(sp.Mul, e.noise, shocks)))
+        for e in equations
+    ]
+    times = steps.times
+    path = np.zeros((len(equations), len(times)))
+    for state, law in enumerate(model.initial):
+        draw = law.from_normals(*map(sp.Float, rng.standard_normal(2)))
+        path[state, 0] = evaluate(draw, model.parameters)
+    normals = rng.standard_normal((len(times) - 1, len(shocks))).T
+    lags = [
+        (lag, symbols.index(lag.of), evaluate(lag.delay, model.parameters)) for lag in model.lags
+    ]
+    now: dict[sp.Symbol, Any] = dict(model.parameters)
+    middles = (times[:-1] + times[1:]) / 2
+    for k, middle in enumerate(middles):
+        now.update(zip(symbols, path[:, k], strict=True))
+        now.update(zip(shocks, normals[:, k], strict=True))
+        now[T] = middle
+        for lag, index, delay in lags:
+            now[lag.symbol] = np.interp(times[k] - delay, times[: k + 1], path[index, : k + 1])
+        for index, (equation, change) in enumerate(zip(equations, changes, strict=True)):
+            if equation.volterra:
+                past = {**now, T: times[k + 1], S: middles[: k + 1]}
+                past.update(zip(symbols, path[:, : k + 1], strict=True))
+                past.update(zip(shocks, normals[:, : k + 1], strict=True))
+                past[_ELAPSED] = steps.elapsed[index, : k + 1]
+                path[index, k + 1] = path[index, 0] + np.sum(change(past))
+            else:
+                now[_ELAPSED] = steps.elapsed[index, k]
+                path[index, k + 1] = path[index, k] + change(now)
+        if model.jumps:
+            _jump(model, now, steps.elapsed[0, k], path[: len(model.x), k + 1], rng)
+    for fault in np.flatnonzero(~np.isfinite(path).all(axis=0)):
+        name = equations[np.isfinite(path[:, fault]).argmin()].name
+        raise InputError(
+            f"model: in simulating a record, {name} stops being finite at t = {times[fault]:.6g}. "
+            "The signal explodes, or a root or log goes negative: guard it, as in "
+            "sqrt(max(x, 0)), or set an earlier time.end."
+        )
+    return path
+
+
+def _jump(
+    model: Model, now: dict[sp.Symbol, Any], left: float, states: Array, rng: np.random.Generator
+) -> None:
+    """Moves `states` by every jump of one step, the rates following each of them."""
+    while True:
+        now.update(zip(model.x, states, strict=True))
+        rates = np.array([evaluator(jump.rate)(now) for jump in model.jumps])
+        if not np.all((rates >= 0) & (rates * left < 1e6)):
+            states[:] = np.nan
+            return
+        left -= rng.standard_exponential() / rates.sum()
+        if left <= 0:
+            return
+        jump = model.jumps[rng.choice(len(rates), p=rates / rates.sum())]
+        now.update(zip(jump.marks, rng.standard_normal(len(jump.marks)), strict=True))
+        states += [evaluator(change)(now) for change in jump.change]

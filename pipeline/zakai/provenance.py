@@ -1,0 +1,36 @@
+"""Which code and which machine made a result."""
+
+import hashlib
+import platform
+import re
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import zakai
+
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "zarr", "distributed")
+
+
+@cache
+def build() -> str:
+    """The version and a hash of the source, which tells an edited checkout from a release."""
+    hashed = hashlib.sha256()
+    for file in sorted(Path(zakai.__file__).parent.rglob("*.py")):
+        hashed.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{zakai.__version__}+{hashed.hexdigest()[:8]}"
+
+
+@cache
+def machine() -> dict[str, str]:
+    versions = {name: metadata.version(name) for name in LIBRARIES}
+    return {"zakai": build(), "python": platform.python_version(), **versions, "cpu": _cpu()}
+
+
+def _cpu() -> str:
+    try:
+        with Path("/proc/cpuinfo").open() as file:
+            named = re.search(r"model name\s*: (.*)", file.read(4096))
+    except OSError:
+        named = None
+    return named[1] if named else platform.processor() or platform.machine()

@@ -1,0 +1,36 @@
+"""The one picture that a run leaves beside its store."""
+
+import sys
+
+from zakai.report import numbers, posterior_panels, study_panels, style
+from zakai.store.location import Location, reason
+from zakai.store.read import Results
+
+
+def save_picture(results: Results, target: Location) -> str | None:
+    """Of a sweep, its first run that has estimates. Returns where it went, if anywhere."""
+    run = results.first_with_estimates()
+    if run is None or not (states := numbers.gridded(run.results)):
+        return None
+    with style.styled():
+        third = run.study is not None or bool(results.dimensions)
+        figure, axes = style.panels(2 + third, size=(3.9, 3.1))
+        posterior_panels.density_over_time(axes[0], run, states[0])
+        posterior_panels.final_densities(axes[1], run.results, states[0])
+        if run.study is not None:
+            study_panels.convergence(axes[2], run.study, "pooled_" * ("pooled_order" in run.study))
+        elif third:
+            final = results.final()
+            key = results.dimensions[0]
+            study_panels.against_key(
+                axes[2], final.log_mass, final.log_mass_error, key, "Log likelihood"
+            )
+        if run.swept:
+            figure.suptitle(style.text(numbers.described(run.swept)), x=0.01, ha="left", fontsize=9)
+        content = style.rendered(figure, "png")
+    try:
+        target.write("", content)
+    except OSError as error:
+        print(f"zakai: the picture can't be written: {reason(error)}", file=sys.stderr)
+        return None
+    return target.url

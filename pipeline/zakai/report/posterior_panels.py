@@ -1,0 +1,160 @@
+"""Panels that show one run's posterior."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from zakai.estimate import Array
+from zakai.report import numbers, style
+from zakai.store.read import RunResults
+
+MOST_POINTS = 5000  # in a line
+
+
+def density_over_time(axes: Axes, run: RunResults, state: str) -> None:
+    results, solver = run.results, numbers.best_solver(run.results)
+    density = numbers.marginal(results, state)[0].sel(solver=solver).values
+    times, centres = results.time.values, results[state].values
+    # A point start would take the whole range of colours.
+    brightest = np.nanmax(density[1:] if len(times) > 1 else density, initial=1e-300)
+    middles = (times[:-1] + times[1:]) / 2 if len(times) > 1 else times[:0]
+    edges = np.concatenate([times[:1] - (len(times) == 1), middles, times[-1:]])
+    half = numbers.cell_width(results, state) / 2
+    mesh = axes.pcolormesh(
+        edges,
+        np.append(centres - half, centres[-1] + half),
+        density.T,
+        cmap="Blues",
+        norm=PowerNorm(0.8, 0, brightest),
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, pad=0.02, aspect=30).outline.set_visible(False)
+    mean = results.posterior_mean.sel(solver=solver, state=state)
+    axes.plot(times, mean, color="black", linewidth=1, label="posterior mean")
+    _truth(axes, run, state)
+    axes.set(
+        xlabel="t", ylabel=style.text(state), xlim=edges[[0, -1]], ylim=_occupied(centres, density)
+    )
+    axes.set_title(f"Conditional density ({solver})")
+    axes.legend(loc="best")
+
+
+def posterior_band(axes: Axes, run: RunResults, state: str) -> None:
+    results = run.results
+    means, (sds, _) = results.posterior_mean.sel(state=state), numbers.deviation(results, state)
+    best = numbers.best_solver(results)
+    mean, sd = means.sel(solver=best), sds.sel(solver=best)
+    axes.fill_between(
+        results.time, mean - 2 * sd, mean + 2 * sd, color=style.SKY, alpha=0.3, lw=0, label="± 2 sd"
+    )
+    for solver in numbers.solvers(results):
+        axes.plot(
+            results.time, means.sel(solver=solver), label=solver, **style.SOLVERS.get(solver, {})
+        )
+    _truth(axes, run, state)
+    axes.set(xlabel="t", ylabel=style.text(state), title=f"Posterior of {style.text(state)}")
+
+
+def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:
+    final = numbers.marginal(results, state)[0].isel(time=-1)
+    centres = results[state].values
+    for solver in numbers.solvers(results):
+        density, look = final.sel(solver=solver), style.SOLVERS.get(solver, {})
+        if solver == "monte_carlo":
+            axes.fill_between(
+                centres, density, step="mid", color=style.BLUE, alpha=0.35, lw=0, label=solver
+            )
+        else:
+            axes.plot(centres, density, label=solver, **look)
+    axes.set(xlabel=style.text(state), ylabel="density", xlim=_occupied(centres, final.values))
+    axes.set(title=f"At t = {results.time.values[-1]:.10g}", ylim=(0, None))
+    axes.legend(loc="best")
+
+
+def final_differences(axes: Axes, results: xr.Dataset, state: str) -> None:
+    final, errors = (part.isel(time=-1) for part in numbers.marginal(results, state))
+    centres, best = results[state].values, numbers.best_solver(results)
+    for solver in numbers.solvers(results):
+        if solver != best:
+            look = style.SOLVERS.get(solver, {})
+            bar = 2 * np.hypot(errors.sel(solver=solver), errors.sel(solver=best))
+            axes.fill_between(centres, -bar, bar, color=look.get("color"), alpha=0.2, lw=0)
+            axes.plot(
+                centres,
+                final.sel(solver=solver) - final.sel(solver=best),
+                label=solver,
+                lw=0.9,
+                **look,
+            )
+    axes.set(xlabel=style.text(state), ylabel="difference", xlim=_occupied(centres, final.values))
+    axes.set_title(f"Less {best}, within ± 2 errors")
+    axes.legend(loc="best")
+
+
+def joint_density(axes: Axes, results: xr.Dataset, solver: str) -> None:
+    first, second, *others = numbers.gridded(results)
+    final = results.density.isel(time=-1).sum(others)
+    across, up = results[first].values, results[second].values
+    density = final.sel(solver=solver).values
+    axes.pcolormesh(
+        across, up, density.T, cmap="Blues", vmin=0, vmax=float(final.max()), rasterized=True
+    )
+    axes.set(xlim=_occupied(across, density.sum(axis=1)), ylim=_occupied(up, density.sum(axis=0)))
+    axes.set(xlabel=style.text(first), ylabel=style.text(second), title=solver)
+
+
+def estimate_over_time(axes: Axes, results: xr.Dataset, name: str) -> None:
+    for solver in numbers.solvers(results):
+        values = results.posterior_estimate.sel(solver=solver, estimate=name)
+        axes.plot(results.time, values, label=solver, **style.SOLVERS.get(solver, {}))
+    axes.set(xlabel="t", title=style.text(name))
+    axes.legend(loc="best")
+
+
+def basin_distance(axes: Axes, results: xr.Dataset) -> None:
+    for state in results.state.values[:6]:
+        mean, (sd, _) = results.posterior_mean.sel(state=state), numbers.deviation(results, state)
+        scale = sd.sel(solver="exact").where(lambda spread: spread > 0)
+        for figure, line, what in ((mean, "-", "mean"), (sd, "--", "sd")):
+            gap = (figure.sel(solver="basin") - figure.sel(solver="exact")) / scale
+            axes.plot(results.time, gap, line, label=f"{what} of {style.text(state)}")
+    axes.set(xlabel="t", ylabel="in exact's standard deviations", title="basin less exact")
+    axes.legend(loc="best")
+
+
+def effective_sample_size(axes: Axes, run: RunResults) -> None:
+    paths = int(run.status.paths_done)
+    axes.semilogy(run.results.time, run.results.ess, "o-", markersize=2.5)
+    axes.axhline(paths, color=style.GREY, linestyle=":", label=f"all {paths:,} paths")
+    axes.set(xlabel="t", ylabel="paths", title="Effective sample size")
+    axes.set_ylim(min(float(run.results.ess.min()) / 2, paths / 10), paths * 1.5)
+    axes.legend(loc="lower left")
+
+
+def record_series(axes: Axes, observations: xr.Dataset, name: str, continuous: bool) -> None:
+    times, values = sparse(observations.record_time.values, observations[name].values)
+    axes.plot(times, values, "-" if continuous else ".", color=style.GREY, linewidth=0.9)
+    axes.set(xlabel="t", ylabel=style.text(name), title=f"Observed {style.text(name)}")
+
+
+def sparse(times: Array, values: Array) -> tuple[Array, Array]:
+    every = max(1, np.isfinite(values).sum() // MOST_POINTS)
+    return times[::every], values[::every]
+
+
+def _truth(axes: Axes, run: RunResults, state: str) -> None:
+    if "true_signal" in run.observations:
+        signal = run.observations.true_signal.sel(state=state).values
+        line = sparse(run.observations.record_time.values, signal)
+        if np.isfinite(signal).any():
+            axes.plot(*line, color=style.RED, linewidth=0.9, label="true signal")
+
+
+def _occupied(centres: Array, density: Array) -> tuple[float, float]:
+    """The stretch of a state that holds all but a sliver of each of the densities."""
+    rows = np.nan_to_num(density).reshape(-1, len(centres))
+    seen = np.flatnonzero((rows > 1e-3 * rows.max(axis=1, keepdims=True)).any(axis=0))
+    low, high = centres[seen[[0, -1]]] if seen.size else centres[[0, -1]]
+    margin = max(0.08 * (high - low), 2 * (centres[1] - centres[0]))
+    return max(low - margin, centres[0]), min(high + margin, centres[-1])

@@ -1,0 +1,71 @@
+"""The progress bar."""
+
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from zakai.execution.scheduler import Watcher
+
+PLAIN_LINE_SECONDS = 30  # between lines in a log file, which has no bar
+
+
+class ProgressBar(Watcher):
+    def __init__(self, paths: int) -> None:
+        self._console = Console(stderr=True)
+        self._bar = Progress(
+            BarColumn(bar_width=24),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}"),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not (self._console.is_terminal or self._console.is_jupyter),
+        )
+        self._row = self._bar.add_task("starting", total=paths or None)
+        self._total, self._paths, self._tasks = paths, 0, 0
+        self._timed_paths, self._first_at, self._last_at = 0, 0.0, 0.0
+        self._printed_at = time.monotonic()
+        self._said: set[str] = set()
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def paths_counted(self, paths: int, new: bool) -> None:
+        self._paths += paths
+        if new:
+            # The clock starts with the first result, after the compiling.
+            self._last_at = time.monotonic()
+            self._timed_paths += paths if self._first_at else 0
+            self._first_at = self._first_at or self._last_at
+
+    def paths_planned(self, more: int) -> None:
+        self._total += more
+
+    def task_done(self) -> None:
+        self._tasks += 1
+        total = max(self._total, self._paths)
+        text = f"{self._paths:,} of {total:,} paths"
+        if self._timed_paths and self._last_at > self._first_at:
+            rate = self._timed_paths / (self._last_at - self._first_at)
+            text += f", {rate:.3g} paths/s"
+            if total > self._paths:
+                minutes, seconds = divmod(round((total - self._paths) / rate), 60)
+                text += f", {minutes}:{seconds:02} left"
+        text += f"; {self._tasks:,} tasks done"
+        # At the full count the bar would stop its clock, though references and studies go on.
+        self._bar.update(self._row, completed=self._paths, total=total + 1, description=text)
+        if self._bar.disable and time.monotonic() - self._printed_at > PLAIN_LINE_SECONDS:
+            self._printed_at = time.monotonic()
+            self._console.print(text, markup=False, highlight=False, soft_wrap=True)
+
+    def say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._console.print(message, markup=False, highlight=False, soft_wrap=True)

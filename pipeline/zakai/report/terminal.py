@@ -1,0 +1,153 @@
+"""Results as text in a terminal."""
+
+import json
+import re
+from typing import Any
+
+import yaml
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from zakai.report import numbers
+from zakai.store.read import Results, RunResults
+
+MOST_RUNS, MOST_ROWS, MOST_MESSAGES = 12, 24, 8
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def print_results(results: Results, picture: str | None = None) -> None:
+    attributes = results.root.attrs
+    if results.dimensions:
+        _print_sweep(results)
+    else:
+        _print_run(results.run())
+    runs = results.groups["runs"]
+    _print_some("failed", [reason for reason in dict.fromkeys(runs.failure.values.flat) if reason])
+    _print_some("warning", attributes["warnings"].splitlines())
+    if picture:
+        _say(f"picture: {picture}")
+    _say(f"store: {results.url}")
+
+
+def print_experiment(results: Results, running: bool) -> None:
+    attributes, runs = results.root.attrs, results.groups["runs"]
+    _say(experiment_text(results))
+    status = attributes["status"]
+    if status == "unfinished":
+        status = "running" if running else "interrupted (run the same command to finish it)"
+    progress = [f"{int((runs.status == 'complete').sum())} of {results.count} runs complete"]
+    if "paths_done" in runs:
+        done, planned = int(runs.paths_done.sum()), int(runs.chosen_paths.sum())
+        progress.append(f"{done:,} of {planned:,} paths ({done / planned:.0%})")
+    _say(f"status: {status}; {'; '.join(progress)}")
+    _say(f"made by zakai {attributes['build']} on {attributes['cpu'] or 'no CPU yet'}\n")
+
+
+def experiment_text(results: Results) -> str:
+    """The resolved experiment as YAML, less the keys that are unset."""
+
+    def given(tree: Any) -> Any:
+        if not isinstance(tree, dict):
+            return tree
+        return {key: given(value) for key, value in tree.items() if value not in (None, [], {})}
+
+    tree = given(json.loads(results.root.attrs["experiment"]))
+    text = yaml.safe_dump(
+        tree, sort_keys=False, allow_unicode=True, width=100, default_flow_style=None
+    )
+    swept = json.loads(results.root.attrs["sweep"])
+    lines = (f"# swept: {key} = {_abridged(values)}\n" for key, values in swept.items())
+    return text + "".join(lines)
+
+
+def _abridged(values: list[Any]) -> str:
+    shown = values if len(values) <= 8 else [*values[:3], "…", values[-1]]
+    return ", ".join(map(str, shown))
+
+
+def _print_run(run: RunResults) -> None:
+    results = run.results
+    if not numbers.solvers(results):
+        _say(
+            "No solver has an estimate yet."
+            if run.status.status == "unfinished"
+            else "No estimate."
+        )
+        return
+    rows = [[name, *cells] for name, cells in numbers.final_rows(results)]
+    rows = rows if len(rows) <= MOST_ROWS else [*rows[: MOST_ROWS - 2], ["…"], rows[-1]]
+    _table([f"at t = {results.time.values[-1]:.10g}", *numbers.solvers(results)], rows)
+    for name, best, distance in numbers.distances(results):
+        _say(f"L1 distance between the densities of {name} and {best}: {distance:.2g}")
+    status = run.status
+    if "paths_done" in status and status.path_seconds > 0:
+        paths, steps = int(status.paths_done), int(status.path_steps)
+        _say(
+            f"{paths:,} paths of {steps:,} steps ({status.chosen_scheme.item()}, "
+            f"{status.chosen_sampler.item()}): {paths * steps / float(status.path_seconds):.3g} "
+            "path-steps a second on each core"
+        )
+    if run.study is not None:
+        _print_orders(run, "")
+
+
+def _print_orders(run: RunResults, prefix: str) -> None:
+    assert run.study is not None
+    study = run.study
+    _say(
+        f"\n{study.kind.item()} study against {study.reference.item()}"
+        f"{', pooled over seeds' if prefix else ''}: "
+        f"order {study.expected_order.item():g} in theory"
+    )
+    for metric, order, note in numbers.order_rows(study, prefix):
+        _say(f"  {metric:12}{order}  {note}".rstrip())
+
+
+def _print_sweep(results: Results) -> None:
+    rows, header = [], ["solver", "mean", "sd", "log likelihood"]
+    runs = [results.run(index) for index in range(min(results.count, MOST_RUNS))]
+    for run in runs:
+        swept = [str(value) for value in run.swept.values()]
+        names = numbers.solvers(run.results)
+        if not names:
+            rows.append([*swept, run.status.status.item()])
+            continue
+        mean, sd, *_, log_mass = (cells for _, cells in numbers.final_rows(run.results))
+        for cells in zip(names, mean, sd, log_mass, strict=True):
+            rows.append([*swept, *cells])
+            swept = [""] * len(swept)
+    _table([*results.dimensions, *header], rows)
+    more = f"; the first {MOST_RUNS} are shown" if results.count > MOST_RUNS else ""
+    _say(f"{results.count:,} runs{more}. Figures are for the first state, at the end.")
+    studied = [run for run in runs if run.study is not None]
+    if studied and "pooled_order" in results.groups["study"]:
+        _print_orders(studied[0], "pooled_")
+        return
+    for run in studied:
+        _say(f"\n{numbers.described(run.swept)}", end="")
+        _print_orders(run, "")
+
+
+def _print_some(kind: str, messages: list[str]) -> None:
+    for message in messages[:MOST_MESSAGES]:
+        _say(f"{kind}: {message}")
+    if len(messages) > MOST_MESSAGES:
+        _say(f"{kind}: and {len(messages) - MOST_MESSAGES} more, in the store's group 'runs'")
+
+
+def _table(header: list[str], rows: list[list[str]]) -> None:
+    table = Table(*map(_harmless, header), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(_harmless, row))
+    # Wide enough that no figure is ever cut short.
+    Console(markup=False, highlight=False, emoji=False, width=400).print(table, crop=False)
+
+
+def _say(text: str, end: str = "\n") -> None:
+    print(_harmless(text), end=end)
+
+
+def _harmless(text: str) -> str:
+    """A stranger's store must not send escape codes to the terminal."""
+    return _CONTROL.sub("?", text)

@@ -1,0 +1,49 @@
+"""The choices that an experiment may leave open."""
+
+import math
+
+from zakai import limits
+from zakai.estimate import Axis, Survey
+from zakai.experiment import Sampler, Scheme
+from zakai.model.time_scale import fastest_rate
+from zakai.problem.problem import Problem
+
+PATHS = 2**20
+SCHEME: Scheme = "second_order"
+SAMPLER: Sampler = "random"
+BATCH_SIZE = 8192
+FEWEST_BATCHES = 16
+CELLS = {1: (256, 4096), 2: (64, 128)}  # the fewest and most along a state, by gridded states
+
+
+def batch_size(paths: int) -> int:
+    return max(1, min(BATCH_SIZE, paths // FEWEST_BATCHES))
+
+
+def step(problem: Problem) -> float:
+    """A hundredth of the run, or a tenth of the model's quickest time scale, to a round number."""
+    span = problem.end - problem.start
+    count = min(max(100, 10 * span * fastest_rate(problem.model, problem.start)), limits.STEPS / 10)
+    decade = 10.0 ** math.floor(math.log10(span / count))
+    rounds = (float(f"{digit * decade:.1g}") for digit in (1, 2, 5, 10))
+    return min(rounds, key=lambda length: abs(math.log(length * count / span)))
+
+
+def grid(problem: Problem, survey: Survey) -> tuple[Axis, ...]:
+    """Over both of two states, else over the first. Its ends are very round numbers, so that the
+    runs of a sweep mostly share it."""
+    states = problem.model.states
+    states = states if len(states) == 2 else states[:1]
+    fewest, most = CELLS[len(states)]
+    allowed = (limits.GRID_VALUES / len(problem.snapshots)) ** (1 / len(states))
+    axes = []
+    for state, low, high, narrowest in zip(
+        states, survey.low, survey.high, survey.narrowest, strict=False
+    ):
+        unit = 2.0 ** math.floor(math.log2((high - low) / 2))
+        low, high = unit * math.floor(low / unit), unit * math.ceil(high / unit)
+        cells = fewest
+        while cells < most and 0 < narrowest < (high - low) / cells:
+            cells *= 2
+        axes.append(Axis(state, low, high, min(cells, int(allowed))))
+    return tuple(axes)

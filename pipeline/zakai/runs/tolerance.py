@@ -1,0 +1,195 @@
+"""Picks what the experiment left open, so that each final mean's error is under `tolerance`.
+
+The squared error is bias² + variance. Pilots measure both on replicates of their own. Choices
+rest on those figures and on a fixed model of cost, never on the clock, so they reproduce.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from zakai import limits
+from zakai.errors import InputError
+from zakai.estimate import Estimate
+from zakai.experiment import Sampler
+from zakai.montecarlo.support import cost, order, refusal
+from zakai.runs import defaults
+from zakai.runs.outcome import StepBias
+from zakai.runs.prepare import Run
+from zakai.runs.step_bias import REPLICATES, bias_calls, step_bias
+from zakai.work.requests import Plan, ask
+from zakai.work.trials import Trials, final_only, trial_calls
+
+BIAS_SHARE = 0.5  # of the tolerance, for the bias and twice its standard error
+NOISE_SHARE = 0.7  # of what the bias leaves: the standard error is itself only an estimate
+FEWEST_BATCHES = 32
+LARGE_BATCH = 2**16  # Sobol points gain with their number
+FIRST_REPLICATE = 1000
+
+
+@dataclass(frozen=True)
+class Allowance:
+    core_seconds: Callable[[], float]  # past this, a tolerance is out of reach
+    say: Callable[[str], None]
+    paths_planned: Callable[[int], None]  # hears how many more than were first planned
+
+
+@dataclass(frozen=True)
+class Pilot:
+    run: Run
+    variance: float  # of the worst state's mean, times the paths
+    slowness: float  # measured seconds over modelled seconds
+
+
+def tune(run: Run, allowance: Allowance) -> Plan[tuple[Run, StepBias]]:
+    pilot = yield from _best_sampling(run)
+    _check_reach(_with_paths(pilot.run, pilot.variance, bias=0), allowance)
+    refined, bias = yield from _fine_enough(pilot, allowance)
+    planned, run = run.paths, _with_paths(refined, pilot.variance, _bound(bias))
+    allowance.paths_planned(run.paths - planned)
+    seconds = _seconds(run) * pilot.slowness
+    allowance.say(
+        f"tolerance={_tolerance(run):g}: scheme={run.sampling.scheme} "
+        f"sampler={run.sampling.sampler} time.step={run.sampling.step:.3g} paths={run.paths} "
+        f"batch_size={run.batch_size}; projected cost {_duration(seconds)} on one core"
+    )
+    return run, bias
+
+
+def extended(run: Run, bias: StepBias, estimate: Estimate, allowance: Allowance) -> Run | None:
+    """The run with more paths, if those it has left the error too large."""
+    error = float(estimate.error.mean[-1].max())
+    if math.hypot(error / 0.85, _bound(bias)) <= _tolerance(run):
+        return None
+    more = _with_paths(run, error**2 * run.paths, _bound(bias), measured=True)
+    _check_reach(more, allowance)
+    if more.paths <= run.paths:
+        return None
+    allowance.paths_planned(more.paths)  # the paths it has are counted again as they are reused
+    return more
+
+
+def _best_sampling(run: Run) -> Plan[Pilot]:
+    experiment = run.experiment
+    if experiment.scheme is None and order(run.problem, "second_order") < 2:
+        run = _sampled(run, scheme="euler")
+    run = dataclasses.replace(
+        run, batch_size=experiment.batch_size or min(run.batch_size, defaults.BATCH_SIZE)
+    )
+    samplers = [experiment.sampler] if experiment.sampler else get_args(Sampler)
+    options = [_sampled(run, sampler=sampler) for sampler in samplers]
+    options = [o for o in options if not refusal(o.problem, o.sampling, o.batch_size)]
+    best = min((yield from _pilots(options)), key=_effort)
+    larger = dataclasses.replace(best.run, batch_size=LARGE_BATCH)
+    needed = best.variance / (NOISE_SHARE * _tolerance(run)) ** 2
+    if (
+        experiment.batch_size is None
+        and needed > 4 * FEWEST_BATCHES * LARGE_BATCH
+        and not refusal(larger.problem, larger.sampling, LARGE_BATCH)
+    ):
+        best = min([best, *(yield from _pilots([larger]))], key=_effort)
+    return best
+
+
+def _pilots(options: list[Run]) -> Plan[list[Pilot]]:
+    replicates = range(FIRST_REPLICATE, FIRST_REPLICATE + REPLICATES)
+    problem = dataclasses.replace(final_only(options[0].problem), grid=())
+    calls = [
+        trial_calls(problem, o.sampling, o.batch_size, o.batch_size, replicates) for o in options
+    ]
+    answers = iter((yield from ask(*(call for option in calls for call in option))))
+    pilots = []
+    for run, own in zip(options, calls, strict=True):
+        trials = Trials.joined([next(answers) for _ in own])
+        variance = trials.mean.var(axis=0, ddof=1).max() * run.batch_size
+        slowness = np.median(trials.seconds) / (run.batch_size * cost(run.problem, run.sampling))
+        pilots.append(Pilot(run, float(variance), float(slowness)))
+    return pilots
+
+
+def _fine_enough(pilot: Pilot, allowance: Allowance) -> Plan[tuple[Run, StepBias]]:
+    """Measures the bias, with more paths while it is unclear and a finer step while too large."""
+    run, paths, first = pilot.run, pilot.run.batch_size // 4 + 1, 2 * FIRST_REPLICATE
+    fixed = run.experiment.time.step is not None
+    wanted = _tolerance(run) * (0.9 if fixed else BIAS_SHARE)
+    while True:
+        bias = step_bias(run, (yield from ask(*bias_calls(run, paths, first))))
+        first += REPLICATES
+        size, noise = np.abs(bias.value[1:]), bias.error[1:]
+        if _bound(bias) <= wanted:
+            return run, bias
+        if np.all(size - 2 * noise < wanted) and noise.max() > wanted / 6:
+            paths = math.ceil(paths * min(16, max(2, (6 * noise.max() / wanted) ** 2)))
+        elif fixed:
+            raise InputError(
+                f"tolerance={_tolerance(run):g} is out of reach: time.step={run.sampling.step:g} "
+                f"alone biases a mean by {size.max():.2g}. Lower time.step, or leave it unset."
+            )
+        else:
+            run = _refined(run, size.max() / (wanted / 2))
+        _check_reach(_with_paths(run, pilot.variance, bias=0), allowance, 3 * REPLICATES * paths)
+
+
+def _refined(run: Run, excess: float) -> Run:
+    problem = run.problem
+    longest = np.max(np.diff(problem.knots) / problem.step_counts(run.sampling.step))
+    factor = max(2, math.ceil(excess ** (1 / order(problem, run.sampling.scheme))))
+    return _sampled(run, step=float(f"{longest / factor * (1 + 1e-5):.6g}"))
+
+
+def _with_paths(run: Run, variance: float, bias: float, measured: bool = False) -> Run:
+    needed = variance / (NOISE_SHARE**2 * (_tolerance(run) ** 2 - bias**2))
+    if run.experiment.paths is None:
+        batches = max(FEWEST_BATCHES, math.ceil(min(needed / run.batch_size, 1e30)))
+        return dataclasses.replace(run, paths=batches * run.batch_size)
+    # A pilot's variance may be twice the true one, so only a clear shortfall is refused early.
+    if needed * NOISE_SHARE**2 > run.paths * (1 if measured else 4):
+        raise InputError(
+            f"tolerance={_tolerance(run):g} is out of reach with paths={run.paths}: it needs about "
+            f"{needed:.2g}, or {_duration(needed * cost(run.problem, run.sampling))} on one core. "
+            "Raise paths, or leave it unset."
+        )
+    return run
+
+
+def _check_reach(run: Run, allowance: Allowance, pilot_paths: int = 0) -> None:
+    steps = (run.problem.end - run.problem.start) / run.sampling.step
+    seconds = _seconds(run) * (1 + pilot_paths / run.paths)
+    if seconds > allowance.core_seconds() or steps > limits.STEPS or run.paths > limits.PATHS:
+        raise InputError(
+            f"tolerance={_tolerance(run):g} is out of reach: it needs {run.paths:.2g} paths of "
+            f"{steps:.3g} steps or more, about {_duration(seconds)} on one core, and over a day on "
+            "this cluster. Raise tolerance, or use more workers."
+        )
+
+
+def _tolerance(run: Run) -> float:
+    assert run.experiment.tolerance is not None
+    return run.experiment.tolerance
+
+
+def _bound(bias: StepBias) -> float:
+    return float(np.max(np.abs(bias.value[1:]) + 2 * bias.error[1:]))
+
+
+def _effort(pilot: Pilot) -> float:
+    return pilot.variance * cost(pilot.run.problem, pilot.run.sampling)
+
+
+def _seconds(run: Run) -> float:
+    return run.paths * cost(run.problem, run.sampling)
+
+
+def _sampled(run: Run, **changes: object) -> Run:
+    return dataclasses.replace(run, sampling=dataclasses.replace(run.sampling, **changes))  # type: ignore[arg-type]
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.2g} s"

@@ -1,0 +1,144 @@
+"""A store's results as xarray Datasets."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from zakai.errors import InputError
+from zakai.store import nodes
+from zakai.store.location import Location
+from zakai.store.pieces import INPUTS, SUMMARIES
+from zakai.store.tables import Table
+from zakai.store.variables import OBSERVATIONS, ROOT, RUNS, STUDY
+from zakai.store.write import described
+
+
+@dataclass(frozen=True)
+class RunResults:
+    """One run of a sweep, without the sweep's dimensions or the labels that only others have."""
+
+    swept: dict[str, Any]  # by dimension
+    results: xr.Dataset  # no variables, if no solver has an estimate
+    observations: xr.Dataset
+    study: xr.Dataset | None
+    status: xr.Dataset  # its part of the group `runs`
+
+
+@dataclass(frozen=True)
+class Results:
+    url: str
+    groups: dict[str, xr.Dataset]  # by path; the root's is ""
+
+    @classmethod
+    def stored(cls, location: Location) -> "Results":
+        """Arrays are read when they are used."""
+        root = nodes.read_metadata(location, ROOT) or {}
+        try:
+            members = root["consolidated_metadata"]["metadata"]
+            paths = [path for path, node in members.items() if node["node_type"] == "group"]
+            paths = [ROOT, *(path for path in paths if path not in (INPUTS, SUMMARIES))]
+            # Format 3 alone: format 2 has a codec that unpickles.
+            tree = zarr.open_consolidated(location.url, mode="r", zarr_format=3)
+            return cls(
+                location.url, {path: _dataset(tree[path] if path else tree) for path in paths}
+            )
+        except (KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+            raise InputError(
+                f"{location.url} is damaged ({error}). Run its command again to mend it."
+            ) from error
+
+    @classmethod
+    def of_tables(cls, url: str, groups: dict[str, Table], attributes: dict[str, Any]) -> "Results":
+        datasets = {
+            group: xr.Dataset(
+                {name: (*array, described(group, name)) for name, array in table.arrays.items()},
+                table.labels,
+                attributes if group == ROOT else {},
+            )
+            for group, table in groups.items()
+        }
+        return cls(url, datasets)
+
+    @property
+    def root(self) -> xr.Dataset:
+        return self.groups[ROOT]
+
+    @property
+    def dimensions(self) -> list[str]:
+        """Those of the sweep."""
+        return json.loads(self.root.attrs["sweep_dimensions"])
+
+    @property
+    def count(self) -> int:
+        return self.groups[RUNS].status.size
+
+    def first_with_estimates(self) -> RunResults | None:
+        if "log_scale" not in self.root:
+            return None
+        return self.run(int(self.root.log_scale.notnull().any("time").values.argmax()))
+
+    def final(self) -> xr.Dataset:
+        """The mean, variance and log mass of every run at its own last time."""
+        root = self.root
+        last = root.log_scale.notnull().cumsum("time").argmax("time")
+        figures = {}
+        for suffix in ("", "_error"):
+            cov = root[f"posterior_cov{suffix}"].load().isel(time=last)
+            figures[f"posterior_mean{suffix}"] = (
+                root[f"posterior_mean{suffix}"].load().isel(time=last)
+            )
+            figures[f"posterior_variance{suffix}"] = cov.sel(state2=root.state).drop_vars("state2")
+            figures[f"log_mass{suffix}"] = root[f"log_mass{suffix}"].load().isel(time=last)
+        return xr.Dataset(figures)
+
+    def run(self, index: int = 0) -> RunResults:
+        """By its position in the sweep, the last key changing fastest."""
+        shape = [self.root.sizes[name] for name in self.dimensions]
+        at = (
+            dict(zip(self.dimensions, np.unravel_index(index, shape), strict=True)) if shape else {}
+        )
+
+        def own(group: str) -> xr.Dataset:
+            dataset = self.groups.get(group, xr.Dataset())
+            if "run" in dataset.dims:
+                return dataset.sel(run=index, drop=True).load()
+            return dataset.isel(at, drop=True, missing_dims="ignore").load()
+
+        status, results = own(RUNS), own(ROOT)
+        elsewhere = {
+            name: str(status[name].item())
+            for name in ("density_group", "record_group")
+            if name in status
+        }
+        if group := elsewhere.get("density_group"):
+            results = results.merge(own(group), join="left")
+        study = own(STUDY) if STUDY in self.groups else None
+        return RunResults(
+            {name: self.root[name].values[place] for name, place in at.items()},
+            _without_blanks(results),
+            own(elsewhere.get("record_group") or OBSERVATIONS),
+            study if study is not None and study.kind.item() else None,
+            status,
+        )
+
+
+def _dataset(group: Any) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):
+        return xr.open_dataset(xr.backends.ZarrStore(group, mode="r"), engine="store")
+
+
+def _without_blanks(results: xr.Dataset) -> xr.Dataset:
+    """Drops the solvers, times and states that a run has only because others in its sweep do."""
+    if "log_scale" not in results or results.log_scale.isnull().all():
+        return xr.Dataset(attrs=results.attrs)
+    known = results.posterior_mean.notnull()
+    if not known.any():  # feynman_kac alone, at points
+        return results
+    solvers, states = known.any(["time", "state"]), known.any(["solver", "time"]).values
+    times = results.log_scale.notnull()
+    return results.isel(solver=solvers.values, time=times.values, state=states, state2=states)

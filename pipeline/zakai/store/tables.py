@@ -1,0 +1,170 @@
+"""One run's outcome as labelled arrays."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from zakai.estimate import Array, Estimate
+from zakai.observations.columns import record_columns
+from zakai.problem.problem import Problem
+from zakai.record import jump_column
+from zakai.runs.outcome import Outcome
+from zakai.store.variables import GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES
+from zakai.studies.findings import METRICS, Findings
+from zakai.work.requests import Unfinished
+
+LARGEST_LOG = 650  # leaves room in a float64 for the density's own scale
+_FIGURES = {
+    "density": "density",
+    "log_mass": "log_mass",
+    "posterior_mean": "mean",
+    "posterior_cov": "cov",
+    "posterior_estimate": "estimates",
+}
+
+
+@dataclass
+class Table:
+    """A Dataset in plain NumPy: xarray is slow to import, and to build a thousand times."""
+
+    arrays: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
+    labels: dict[str, Array] = field(default_factory=dict)
+
+
+def declared(
+    group: str, values: dict[str, Any], labels: dict[str, Any], grid: tuple[str, ...] = ()
+) -> Table:
+    """Gives each array its declared dimensions, and keeps the labels of those in use."""
+    table = Table()
+    for name, value in values.items():
+        spelt = VARIABLES[group][name].dimensions
+        dimensions = tuple(each for one in spelt for each in (grid if one == GRID else [one]))
+        table.arrays[name] = dimensions, as_array(value)
+        table.labels |= {key: as_array(labels[key]) for key in dimensions if key in labels}
+    return table
+
+
+def as_array(value: Any) -> Array:
+    array = np.asarray(value)
+    return array.astype(object) if array.dtype.kind == "U" else array
+
+
+def results_table(outcome: Outcome) -> Table | None:
+    problem, estimates = outcome.run.problem, outcome.estimates
+    if not estimates:
+        return None
+    values = _figures(list(estimates.values()))
+    if not problem.model.estimates:
+        del values["posterior_estimate"], values["posterior_estimate_error"]
+    largest = np.fmax.reduce(values["log_mass"], axis=0)
+    extras = {
+        name: array for estimate in estimates.values() for name, array in estimate.extras.items()
+    }
+    if (point_scale := extras.pop("point_log_scale", None)) is not None:
+        largest = np.where(np.isnan(largest), point_scale, largest)
+    values["log_scale"] = scale = np.where(np.abs(largest) > LARGEST_LOG, np.round(largest), 0.0)
+    mass = np.exp(values["log_mass"] - scale)
+    values["unnormalized_density"] = (values["density"].T * mass.T).T
+    values |= {"ess": np.full(len(scale), np.nan), **extras}
+    if point_scale is not None:
+        for name in ("point_density", "point_density_error"):
+            values[name] = extras[name] * np.exp(point_scale - scale)[:, None]
+        values["point_position"] = np.array(problem.points)
+    if bias := outcome.step_bias:
+        for suffix, figures in (("", bias.value), ("_error", bias.error)):
+            values[f"log_mass_bias{suffix}"] = figures[0]
+            values[f"posterior_mean_bias{suffix}"] = figures[1:]
+    labels = {
+        "solver": list(estimates),
+        "estimate": list(problem.model.estimates),
+        **dict.fromkeys(("time", "earlier_time"), problem.snapshots),
+        **dict.fromkeys(("state", "state2"), problem.model.states),
+        **{axis.state: axis.centres for axis in problem.grid},
+    }
+    return declared(ROOT, values, labels, tuple(axis.state for axis in problem.grid))
+
+
+def _figures(estimates: list[Estimate]) -> dict[str, Array]:
+    return {
+        name + suffix: np.array([getattr(getattr(e, side), figure) for e in estimates], dtype=float)
+        for name, figure in _FIGURES.items()
+        for suffix, side in (("", "value"), ("_error", "error"))
+    }
+
+
+def record_table(problem: Problem) -> Table:
+    record, model = problem.record, problem.model
+    layout = record_columns(record, model.columns)
+    rows = np.searchsorted(record.times, layout.times)
+    values: dict[str, Any] = {}
+    if record.truth:
+        unknown = np.full(len(record.times), np.nan)
+        values["true_signal"] = np.array([record.truth.get(s, unknown) for s in model.states]).T[
+            rows
+        ]
+    if record.dates is not None:
+        values["date"] = record.dates[rows]
+    innovations = problem.survey.innovations if problem.survey else {}
+    if innovations:
+        values["innovation"] = placed = np.full((len(rows), len(innovations)), np.nan)
+        measured = {taken.name: taken.rows for taken in problem.measurements}
+        measured |= {jump_column(name): ticks.rows for name, ticks in problem.ticks.items()}
+        for column, (name, series) in enumerate(innovations.items()):
+            placed[layout.places(measured.get(name, np.arange(1, len(record.times)))), column] = (
+                series
+            )
+    labels = {"record_time": layout.times, "state": model.states, "series": list(innovations)}
+    table = declared(OBSERVATIONS, values, labels)
+    table.labels["record_time"] = layout.times
+    table.arrays |= {name: (("record_time",), column) for name, column in layout.columns.items()}
+    return table
+
+
+def study_table(findings: Findings) -> Table:
+    values: dict[str, Any] = {
+        name: [getattr(findings.metrics[metric], name) for metric in METRICS]
+        for name in (
+            "error",
+            "bias",
+            "spread",
+            "fitted",
+            "order",
+            "order_error",
+            "constant",
+            "note",
+        )
+    }
+    values |= {
+        "replicate_error": [findings.metrics[metric].by_replicate for metric in METRICS],
+        "seconds": findings.seconds,
+        "level_size": findings.levels.astype(float),
+        "expected_order": float(findings.expected_order),
+        "kind": findings.name,
+        "refined": findings.refined,
+        "reference": findings.reference,
+    }
+    return declared(STUDY, values, {"metric": METRICS})
+
+
+def status_table(outcome: Outcome | str) -> Table:
+    """A text is the reason why the run was refused."""
+    if isinstance(outcome, str):
+        return declared(RUNS, {"status": "failed", "failure": outcome, "warnings": ""}, {})
+    run, unfinished = outcome.run, isinstance(outcome.error, Unfinished)
+    values = {
+        "status": "unfinished" if unfinished else "failed" if outcome.error else "complete",
+        "failure": "" if unfinished else str(outcome.error or ""),
+        "warnings": "\n".join(dict.fromkeys(outcome.warnings)),
+    }
+    sampled = {
+        "chosen_scheme": run.sampling.scheme,
+        "chosen_sampler": run.sampling.sampler,
+        "chosen_step": run.sampling.step,
+        "chosen_batch_size": run.batch_size,
+        "chosen_paths": run.paths,
+        "paths_done": outcome.paths_done,
+        "path_steps": run.problem.step_counts(run.sampling.step).sum(),
+        "path_seconds": outcome.path_seconds,
+    }
+    return declared(RUNS, values | (sampled if "monte_carlo" in run.solvers else {}), {})

@@ -1,0 +1,61 @@
+"""The PDE's error against its cells and step, refined together."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from zakai.errors import InputError
+from zakai.pde.support import ORDER
+from zakai.problem.problem import Problem
+from zakai.studies.findings import Findings, Subject
+from zakai.studies.fit import converge, gaps_between, round_off
+from zakai.studies.reference import Reference, reference_for
+from zakai.work.requests import Call, Plan, ask
+from zakai.work.solvers import SOLVERS
+from zakai.work.trials import Trials, final_only
+
+NEEDS = "pde"
+
+
+def check(subject: Subject) -> None:
+    if isinstance(subject.study.levels, tuple):
+        raise InputError("study.levels: the grid study picks its own meshes. Give a count.")
+    if subject.study.replicates not in (None, 1):
+        raise InputError(
+            "study.replicates: the grid study has nothing random to repeat. Remove it."
+        )
+    subject.level_count(default=5, most=8)
+
+
+def plan(subject: Subject) -> Plan[Findings]:
+    from zakai.pde.solve import cell_width, ladder
+
+    problem = final_only(subject.problem)
+    (solved,) = yield from ask(Call(SOLVERS["pde"].entry, problem))
+    default = 6 - len(problem.model.states)
+    coarsenings = ladder(solved.settings, subject.level_count(default, most=8))
+    calls = (Call(f"{__name__}:solve_level", problem, (solved.settings, c)) for c in coarsenings)
+    levels = yield from ask(*calls)
+    trials = Trials.joined(levels, axis=1)
+    reference = yield from reference_for(subject, problem, most_states=3)
+    reference = reference or Reference("finest level", levels[-1], round_off(trials))
+    widths = cell_width(solved.settings) * np.array(coarsenings)
+    metrics = {
+        metric: converge(
+            gaps,
+            widths,
+            3 * max(reference.error[metric], round_off(trials)[metric]),
+            "the reference's own error",
+        )
+        for metric, gaps in gaps_between(trials, reference.final).items()
+    }
+    return Findings("grid", "cell width", widths, trials.seconds[0], metrics, ORDER, reference.name)
+
+
+def solve_level(problem: Problem, settings: dict[str, Any], coarsening: float) -> Trials:
+    from zakai.pde.solve import solve_on
+
+    started = time.perf_counter()
+    estimate = solve_on(problem, settings, coarsening)
+    return Trials.of(problem, [estimate], [time.perf_counter() - started])

@@ -1,0 +1,44 @@
+"""The best answer available, for a study to measure its errors from."""
+
+from dataclasses import dataclass
+
+from zakai.errors import ZakaiError
+from zakai.estimate import Estimate
+from zakai.problem.problem import Problem
+from zakai.studies.findings import Subject
+from zakai.studies.fit import by_metric
+from zakai.work.requests import Call, Plan, Unfinished
+from zakai.work.solvers import MOST_STATES_FOR_DEFAULT_PDE, SOLVERS, refusal
+from zakai.work.trials import Trials
+
+PDE_TOLERANCE = {1: 1e-6, 2: 1e-4, 3: 1e-3}  # by the number of states
+
+
+@dataclass(frozen=True)
+class Reference:
+    name: str
+    final: Trials
+    error: dict[str, float]  # its own, by metric
+
+
+def applies(solver: str, subject: Subject) -> bool:
+    return refusal(solver, subject.problem, subject.sampling, subject.batch_size) is None
+
+
+def reference_for(
+    subject: Subject, problem: Problem, most_states: int = MOST_STATES_FOR_DEFAULT_PDE
+) -> Plan[Reference | None]:
+    """`exact` where it applies, else a finely solved `pde`, else None."""
+    states = len(problem.model.states)
+    for name in ("exact", "pde")[: 1 + (states <= most_states)]:
+        if not applies(name, subject):
+            continue
+        arguments = (PDE_TOLERANCE[states],) if name == "pde" else ()
+        (answer,) = yield [Call(SOLVERS[name].entry, problem, arguments)]
+        if isinstance(answer, Unfinished):
+            raise answer
+        if not isinstance(answer, ZakaiError):
+            errors = by_metric(Trials.of(problem, [Estimate(answer.error, answer.error)], [0]))
+            sizes = {metric: own.norm(own.values).item() for metric, own in errors.items()}
+            return Reference(name, Trials.of(problem, [answer], [0]), sizes)
+    return None

@@ -1,0 +1,96 @@
+"""The bias against `time.step`, with the same Brownian paths at every level.
+
+Each replicate's noise is common to its levels, and is taken out by measuring them from their own
+limit: one rung finer than the last level, extrapolated. That limit is then held against the
+reference, and any clear gap between the two counts as bias at every level.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from zakai.errors import InputError
+from zakai.estimate import Array
+from zakai.montecarlo.support import order
+from zakai.problem.problem import Problem
+from zakai.studies.findings import Findings, Subject
+from zakai.studies.fit import CLEAR, Gaps, by_metric, converge, round_off
+from zakai.studies.reference import reference_for
+from zakai.work.requests import Plan, ask
+from zakai.work.trials import Trials, final_only, ladder_cost, trial_calls
+
+REPLICATES = 32
+CORE_SECONDS = 40
+MOST_PATHS = 2**17  # a replicate
+MOST_CELLS = 16  # along a state: in narrower cells, noise hides the density's bias
+FIRST_REPLICATE = 2 * 10**6
+NEEDS = "monte_carlo"
+
+
+def check(subject: Subject) -> None:
+    _steps(subject)
+    subject.replicates(REPLICATES)
+
+
+def plan(subject: Subject) -> Plan[Findings]:
+    problem = _coarsely_gridded(final_only(subject.problem))
+    steps, count = _steps(subject), subject.replicates(REPLICATES)
+    sampling = dataclasses.replace(subject.sampling, step=float(steps[0]))
+    halvings = tuple(range(len(steps) + 1))
+    affordable = CORE_SECONDS / (REPLICATES * ladder_cost(problem, sampling, halvings))
+    paths = min(MOST_PATHS, 2 ** max(10, math.floor(math.log2(affordable))))
+    replicates = range(FIRST_REPLICATE, FIRST_REPLICATE + count)
+    calls = trial_calls(problem, sampling, paths, subject.batch_size, replicates, halvings)
+    trials = Trials.joined((yield from ask(*calls)))
+    reference = yield from reference_for(subject, problem)
+    expected = order(problem, sampling.scheme)
+    metrics, warnings = {}, []
+    for metric, rungs in by_metric(trials).items():
+        finest, next_finest = rungs.values[:, -1:], rungs.values[:, -2:-1]
+        limit = finest + (finest - next_finest) / (2**expected - 1)
+        gaps = Gaps(rungs.values[:, :-1] - limit, rungs.power)
+        floor, floor_is = np.maximum(gaps.noise, round_off(trials)[metric]), "the noise"
+        if reference is not None:
+            miss = Gaps(limit - by_metric(reference.final)[metric].values, rungs.power)
+            doubt = miss.noise[0] * _clear_for(count) + CLEAR * reference.error[metric]
+            if miss.bias[0] > doubt + floor[-1]:
+                gaps = Gaps(gaps.values + miss.values.mean(axis=0), rungs.power)
+                floor, floor_is = np.maximum(floor, miss.bias), f"a bias of {miss.bias[0]:.2g}"
+                warnings.append(
+                    f"As the step goes to 0, Monte Carlo's {metric} stays {miss.bias[0]:.2g} from "
+                    f"that of {reference.name}. Trust neither until the cause is found: look "
+                    "first for collapsed weights."
+                )
+        metrics[metric] = converge(gaps, steps, floor, floor_is, lambda gaps: gaps.bias)
+    name = "finest level" if reference is None else reference.name
+    seconds = trials.seconds.mean(axis=0)[:-1]
+    return Findings("step", "time.step", steps, seconds, metrics, expected, name, tuple(warnings))
+
+
+def _steps(subject: Subject) -> Array:
+    count, listed = subject.level_count(default=4, most=12), subject.study.levels
+    problem = final_only(subject.problem)
+    lengths = np.diff(problem.knots)
+    if not isinstance(listed, tuple):
+        longest = np.max(lengths / problem.step_counts(4 * subject.default_step))
+        return longest / 2.0 ** np.arange(count)
+    steps = np.sort(listed)[::-1]
+    if not np.allclose(steps[:-1], 2 * steps[1:], rtol=1e-6, atol=0) or steps[-1] <= 0:
+        raise InputError("study.levels: each step must be half the one before, or give a count.")
+    if steps[0] > lengths.max() * (1 + 1e-6):
+        raise InputError(
+            f"study.levels: steps end on the record's points, so none is over {lengths.max():.6g}. "
+            "Start from that or less."
+        )
+    return steps
+
+
+def _coarsely_gridded(problem: Problem) -> Problem:
+    grid = (dataclasses.replace(axis, cells=min(axis.cells, MOST_CELLS)) for axis in problem.grid)
+    return dataclasses.replace(problem, grid=tuple(grid))
+
+
+def _clear_for(replicates: int) -> float:
+    """Student's t that chance passes about once in 10,000."""
+    return 4 * (1 + 5 / (replicates - 1) + 60 / (replicates - 1) ** 2)

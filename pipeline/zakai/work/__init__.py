@@ -1,0 +1,1 @@
+"""The units of work that runs and studies ask for, and the solvers behind them."""

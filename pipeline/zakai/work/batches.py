@@ -1,0 +1,44 @@
+"""Runs batches of paths. This is what a worker spends its time in."""
+
+import threading
+from collections import OrderedDict
+from typing import Any
+
+from zakai.experiment import Sampling, digest
+from zakai.problem.problem import Problem
+from zakai.work.requests import function_named
+from zakai.work.tree import Tree
+
+JOBS_KEPT = 4
+_jobs: OrderedDict[str, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+def sum_batches(
+    problem: Problem, prepare: str, sampling: Sampling, batch_size: int, first: int, paths: int
+) -> Any:
+    """The summary of `paths` paths of the run itself, from batch number `first` on."""
+    return sum_rungs(job_for(problem, prepare, sampling), 0, batch_size, first, paths)[0]
+
+
+def sum_rungs(job: Any, replicate: int, batch_size: int, first: int, paths: int) -> list[Any]:
+    """One summary for each of the job's steps. Replicate 0 is the run; studies use the others."""
+    starts = range(0, paths, batch_size)
+    trees: list[Tree] = []
+    for batch, done in enumerate(starts, first):
+        summaries = job.run(replicate, batch, min(batch_size, paths - done))
+        trees = trees or [Tree(first + len(starts), first) for _ in summaries]
+        for tree, summary in zip(trees, summaries, strict=True):
+            tree.add(batch, 1, summary)
+    return [tree.total() for tree in trees]
+
+
+def job_for(problem: Problem, prepare: str, *arguments: Any) -> Any:
+    key = digest(prepare, problem.key, arguments)
+    with _lock:
+        if key not in _jobs:
+            _jobs[key] = function_named(prepare)(problem, *arguments)
+        _jobs.move_to_end(key)
+        if len(_jobs) > JOBS_KEPT:
+            _jobs.popitem(last=False)
+        return _jobs[key]

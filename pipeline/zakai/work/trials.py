@@ -1,0 +1,89 @@
+"""Independent repeats of a filter, of which only the final figures are kept."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from zakai.estimate import Array, Estimate
+from zakai.experiment import Sampling
+from zakai.montecarlo.support import cost
+from zakai.problem.problem import Problem
+from zakai.work.batches import job_for, sum_rungs
+from zakai.work.requests import Call
+from zakai.work.solvers import SOLVERS
+
+TASK_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Every array's first axes are (replicate, rung)."""
+
+    log_mass: Array
+    mean: Array  # and state
+    density: Array  # and cell: the probability of each, flattened
+    seconds: Array
+
+    @classmethod
+    def of(cls, problem: Problem, rungs: Sequence[Estimate], seconds: Sequence[float]) -> "Trials":
+        """One replicate."""
+        volume = np.prod([axis.width for axis in problem.grid])
+        return cls(
+            np.array([[rung.value.log_mass[-1] for rung in rungs]]),
+            np.array([[rung.value.mean[-1] for rung in rungs]]),
+            np.array([[rung.value.density[-1].ravel() * volume for rung in rungs]]),
+            np.array([seconds]),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trials"], axis: int = 0) -> "Trials":
+        """Along replicates, or with axis 1, along rungs."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column, axis) for column in columns))
+
+
+def final_only(problem: Problem) -> Problem:
+    return dataclasses.replace(problem, snapshots=problem.snapshots[-1:], points=())
+
+
+def ladder_cost(problem: Problem, sampling: Sampling, halvings: tuple[int, ...]) -> float:
+    """Rough seconds a path, on all the rungs."""
+    return cost(problem, sampling) * sum(2**halving for halving in halvings)
+
+
+def trial_calls(
+    problem: Problem,
+    sampling: Sampling,
+    paths: int,
+    batch_size: int,
+    replicates: range,
+    halvings: tuple[int, ...] = (0,),
+) -> list[Call]:
+    """Tasks whose answers join into Monte Carlo trials. Rungs halve the step on the same noise."""
+    each = max(1, int(TASK_SECONDS / (paths * ladder_cost(problem, sampling, halvings))))
+    shares = (replicates[at : at + each] for at in range(0, len(replicates), each))
+    return [
+        Call(
+            f"{__name__}:run_trials", problem, (sampling, paths, batch_size, tuple(share), halvings)
+        )
+        for share in shares
+    ]
+
+
+def run_trials(
+    problem: Problem,
+    sampling: Sampling,
+    paths: int,
+    batch_size: int,
+    replicates: tuple[int, ...],
+    halvings: tuple[int, ...],
+) -> Trials:
+    job = job_for(problem, SOLVERS["monte_carlo"].entry, sampling, halvings)
+    trials = []
+    for replicate in replicates:
+        rungs = sum_rungs(job, replicate, batch_size, 0, paths)
+        estimates = [rung.estimate(problem.grid) for rung in rungs]
+        trials.append(Trials.of(problem, estimates, [rung.seconds for rung in rungs]))
+    return Trials.joined(trials)
