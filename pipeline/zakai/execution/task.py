@@ -1,6 +1,8 @@
 """One task, as a worker runs it."""
 
+import traceback
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from zakai import provenance
@@ -37,6 +39,12 @@ def perform(task: Task, problem: Problem, location: Location, build: str) -> Pie
         return Halt(
             f"A worker can't write its compiled kernels: {reason(error)}. "
             "Free some space, or set ZAKAI_CACHE."
+        )
+    except Exception as error:  # a fault of ours, which must not take a sweep's other runs with it
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        return RunError(
+            f"zakai itself failed, with {type(error).__name__}: {error} (in {frame.name}, "
+            f"{Path(frame.filename).name} line {frame.lineno}). Please report this."
         )
     try:
         return pieces.save(location, f"{SUMMARIES}/{task.name}", value)

@@ -27,10 +27,6 @@ class Tree:
             first, width = min(first, sibling), 2 * width
         self._waiting[first, width] = summary
 
-    @property
-    def complete(self) -> bool:
-        return any(width >= self._end - self._first for _, width in self._waiting)
-
     def total(self) -> Any:
         """The sum so far, or None."""
         parts = [summary for _, summary in sorted(self._waiting.items())]
