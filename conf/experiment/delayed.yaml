@@ -1,0 +1,4 @@
+# A signal pulled back by where it was a while ago
+model: delayed
+time:
+  end: 1
