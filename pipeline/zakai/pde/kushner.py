@@ -26,9 +26,9 @@ class Kushner(RungeKutta):
 
     def advance(self, weights: Array, leg: Leg) -> tuple[Array, float]:
         state = np.append(weights, 0.0)  # the density, and then the log mass gained
-        for stages in self.substeps(weights, leg):
-            state = self.step(_rate, state, stages)
-            state[-1] += stages[0].length * self.level
+        for substep in self.substeps(weights, leg):
+            state = substep.apply(_rate, state)
+            state[-1] += substep.log_factor
         return state[:-1], float(state[-1])
 
 

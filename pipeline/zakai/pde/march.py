@@ -11,9 +11,9 @@ from zakai.errors import RunError
 from zakai.estimate import Array, Figures
 from zakai.model.evaluate import evaluate
 from zakai.pde import readout
+from zakai.pde.generator import Generator
 from zakai.pde.initial import initial_weights
 from zakai.pde.mesh import Mesh
-from zakai.pde.operator import Generator
 from zakai.pde.stencils import HALF_BAND
 from zakai.pde.stepper import DEEPEST_FALL, Leg, Stepper
 from zakai.pde.terms import Terms

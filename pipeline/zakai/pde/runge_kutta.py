@@ -7,7 +7,7 @@ import numpy as np
 
 from zakai.estimate import Array
 from zakai.pde import exponential
-from zakai.pde.operator import Generator
+from zakai.pde.generator import Generator
 from zakai.pde.stepper import Leg, Stepper, centred
 
 STAGE_TIMES = np.array([0, 0.5, 1])

@@ -8,8 +8,8 @@ import numpy as np
 
 from zakai.estimate import Array
 from zakai.pde import exponential
+from zakai.pde.generator import Generator, Operator
 from zakai.pde.mesh import Line
-from zakai.pde.operator import Generator, Operator
 from zakai.pde.terms import Inputs, Terms
 
 GAUSS_TIMES = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
