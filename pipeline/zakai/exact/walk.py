@@ -1,0 +1,116 @@
+"""A Markov filter's pass over a record.
+
+Between two stops, the pieces of time and the measurements of the present compose pairwise, in
+arrays. A stop is a snapshot, the arrival of a late sample, or a knot that either looks back to:
+there the state is held, beside the moving one, for as long as it is needed.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from zakai.estimate import Array
+from zakai.exact.mesh import Pieces
+from zakai.exact.posterior import Posterior
+from zakai.problem.problem import Problem
+
+BLOCK_NUMBERS = 2**16  # in the steps that are built at once
+
+
+class Filter(Protocol):
+    """A step is an array that carries the unnormalized law across a piece or a measurement."""
+
+    step_size: int
+
+    def motion(self, pieces: Pieces) -> Array: ...
+    def weighing(self, series: int, which: slice) -> Array: ...
+    def compose(self, first: Array, second: Array) -> Array: ...
+    def advance(self, step: Array) -> None: ...
+    def hold(self, knot: int) -> None: ...
+    def release(self, knot: int) -> None: ...
+    def weigh_late(self, series: int, index: int) -> None: ...
+    def read(self, snapshot: int) -> tuple[Array, Array, Array]: ...
+
+
+def last_uses(problem: Problem) -> Array:
+    """For each knot, the last knot that looks back to it, or -1."""
+    last = np.full(len(problem.knots), -1)
+    for moments in (*problem.measurements, problem.readout):
+        for origins in moments.origins.values():
+            np.maximum.at(last, origins[origins >= 0], moments.knots[origins >= 0])
+    return last
+
+
+def most_held(problem: Problem) -> int:
+    """The most knots whose state is held at once."""
+    if not problem.model.state_lags:
+        return 0
+    last = last_uses(problem)
+    held = np.flatnonzero(last >= 0)
+    released = np.searchsorted(np.sort(last[held]), held)
+    return int(np.max(np.arange(1, len(held) + 1) - released, initial=0))
+
+
+def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
+    last = last_uses(problem)
+    arrivals, releases, snapshots = defaultdict(list), defaultdict(list), defaultdict(list)
+    for series, taken in enumerate(problem.measurements):
+        for index, knot in enumerate(taken.knots.tolist() if taken.origins else ()):
+            arrivals[knot].append((series, index))
+    held = np.flatnonzero(last >= 0).tolist()
+    for knot in held:
+        releases[int(last[knot])].append(knot)
+    for snapshot, knot in enumerate(problem.snapshot_knots.tolist()):
+        snapshots[knot].append(snapshot)
+    stops = sorted({*arrivals, *held, *snapshots})
+
+    readings = []
+    steps = _steps(problem, pieces, law, np.array(stops))
+    leg, step = next(steps)
+    for stop, knot in enumerate(stops):
+        while leg == stop:
+            law.advance(step)
+            leg, step = next(steps, (-1, step))
+        if last[knot] >= 0:
+            law.hold(knot)
+        for series, index in arrivals.get(knot, ()):
+            law.weigh_late(series, index)
+        readings += [law.read(snapshot) for snapshot in snapshots.get(knot, ())]
+        for origin in releases.get(knot, ()):
+            law.release(origin)
+    return Posterior(*map(np.array, zip(*readings, strict=True)))
+
+
+def _steps(
+    problem: Problem, pieces: Pieces, law: Filter, stops: Array
+) -> Iterator[tuple[int, Array]]:
+    """Composed steps in order, each with the number of the stop that it leads to."""
+    # Piece i has the place 2i + 1, and a knot the even place between its two pieces.
+    places = 2 * np.searchsorted(pieces.intervals, np.arange(len(problem.knots)))
+    prompt = {
+        series: places[taken.knots]
+        for series, taken in enumerate(problem.measurements)
+        if not taken.origins
+    }
+    stop_places, block = places[stops], max(BLOCK_NUMBERS // law.step_size, 8)
+    for low in range(0, len(pieces), block):
+        high = min(low + block, len(pieces))
+        steps, keys = [law.motion(pieces[low:high])], [2 * np.arange(low, high) + 1]
+        for series, at in prompt.items():
+            which = slice(*np.searchsorted(at, [2 * low + (low > 0), 2 * high + 1]))
+            steps.append(law.weighing(series, which))
+            keys.append(at[which])
+        order = np.argsort(key := np.concatenate(keys), kind="stable")
+        legs = np.searchsorted(stop_places, key[order])
+        yield from _composed(law, np.concatenate(steps)[order], legs)
+
+
+def _composed(law: Filter, steps: Array, legs: Array) -> Iterator[tuple[int, Array]]:
+    while (joined := legs[:-1] == legs[1:]).any():
+        kept = (np.arange(len(legs)) - np.searchsorted(legs, legs)) % 2 == 0
+        first = np.flatnonzero(kept[:-1] & joined)
+        steps[first] = law.compose(steps[first], steps[first + 1])
+        steps, legs = steps[kept], legs[kept]
+    return zip(legs.tolist(), steps, strict=True)

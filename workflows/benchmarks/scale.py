@@ -1,0 +1,107 @@
+"""What the machinery around the kernel costs.
+
+    uv run python workflows/benchmarks/scale.py [PART ...]
+
+The parts are start_up, workers, billion, sweep, tasks and rows. With no name, it runs them all.
+"""
+
+import itertools
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import ZAKAI, measure, verdict
+
+SMALL = ("linear", "paths=4096", "solvers=[monte_carlo,exact]")
+WELL = ("double_well", "study=none", "solvers=monte_carlo", "time.step=0.01")
+NAMES = (f"{number}.zarr" for number in itertools.count())
+
+
+def run(folder, *words, **options):
+    store = folder / next(NAMES)
+    return measure(ZAKAI, "run", *words, f"store={store}", **options), store
+
+
+def start_up(folder):
+    seconds = min(measure(ZAKAI, "--help").seconds for _ in range(3))
+    print(f"zakai --help: {seconds:.2f} s ({verdict(seconds, 0.5, at_most=True)})")
+    seconds = min(run(folder, *SMALL, "cluster=inline")[0].seconds for _ in range(4))
+    print(f"a small cached inline run: {seconds:.2f} s ({verdict(seconds, 2, at_most=True)})")
+    seconds = run(folder, environment={"ZAKAI_CACHE": str(folder / "empty")})[0].seconds
+    print(
+        f"bare zakai run, compiling included: {seconds:.0f} s "
+        f"({verdict(seconds, 60, at_most=True)})"
+    )
+
+
+def workers(folder):
+    run(folder, *WELL, "cluster=inline")
+    one, two = (run(folder, *WELL, "paths=3e8", f"cluster.workers={n}")[0].seconds for n in (1, 2))
+    print(
+        f"3e8 paths: {one:.0f} s on one worker, {two:.0f} s on two; {one / two:.2f}× "
+        f"({verdict(one / two, 1.7)})"
+    )
+
+
+def billion(folder):
+    took, store = run(folder, *WELL, "paths=1e9", "cluster.workers=2")
+    stored = sum(file.stat().st_size for file in store.rglob("*") if file.is_file()) / 1e6
+    largest = max(took.driver_megabytes, took.worker_megabytes, stored)
+    print(
+        f"1e9 paths of 100 steps: {took.seconds:.0f} s; driver {took.driver_megabytes:.0f} MB, "
+        "worker "
+        f"{took.worker_megabytes:.0f} MB, store {stored:.0f} MB "
+        f"({verdict(largest, 1000, at_most=True)})"
+    )
+
+
+def sweep(folder):
+    run(folder, *SMALL, "cluster=inline")
+    took, _ = run(folder, *SMALL, "-m", "model.params.gain=range(1,2,0.1)", "seed=range(100)")
+    each = took.seconds / 1000
+    print(
+        f"1,000 small runs: {each:.3f} s each, their own work included "
+        f"({verdict(each, 0.1, at_most=True)})"
+    )
+
+
+def tasks(folder):
+    """The driver of a local cluster is its scheduler too, so its CPU time is the cost of both."""
+    program = (
+        "import sys, zakai.cli, zakai.execution.demands as demands\n"
+        "demands._task_width = lambda request, cores: 1\n"
+        "sys.exit(zakai.cli.main())"
+    )
+    costs = []
+    for count in (100, 3100):
+        words = (
+            "run",
+            *WELL,
+            "batch_size=256",
+            f"paths={256 * count}",
+            f"store={folder / next(NAMES)}",
+        )
+        costs.append(measure(sys.executable, "-c", program, *words).driver_cpu_seconds)
+    each = (costs[1] - costs[0]) / 3000
+    print(
+        f"a task costs the driver and scheduler {each * 1e3:.1f} ms: tasks of 50 s keep "
+        f"{50 / each:,.0f} cores busy"
+    )
+
+
+def rows(folder):
+    for count in (10**5, 10**6):
+        times, file = np.arange(count) * 0.01, folder / "long.csv"
+        path = np.cumsum(np.random.default_rng(0).normal(0, 0.05, count))
+        np.savetxt(file, np.column_stack([times, path]), "%.10g", ",", header="t,y", comments="")
+        words = (f"observations.file={file}", "time.end=null", "paths=8192", "batch_size=2048")
+        took, _ = run(folder, *SMALL, *words, "cluster=inline")
+        print(f"a record of {count:,} rows: {took.seconds:.0f} s, {took.driver_megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (start_up, workers, billion, sweep, tasks, rows)}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(scratch))
