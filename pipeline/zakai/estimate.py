@@ -55,7 +55,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Survey:
-    """A rough, quick filter's view of a problem: where the posterior goes, and what surprised it."""
+    """A quick filter's view of a problem: where the posterior goes, and what surprised it."""
 
     low: Array  # (state,): the posterior stays between low and high at all times
     high: Array

@@ -47,7 +47,7 @@ def solve(problem: Problem, start: Start | None = None) -> Answer:
 
 
 class Kalman:
-    """A mixture of normal laws of x − centre and of its held values, each as mean + factor·noise."""
+    """A mixture of normal laws of x − centre and of its held values, each mean + factor·noise."""
 
     def __init__(self, problem: Problem, start: Start, centre: Array, varying: bool) -> None:
         model = problem.model

@@ -95,7 +95,9 @@ def _figures(problem: Problem, law: Posterior) -> tuple[Figures, Array]:
     n, weights = len(problem.model.x), law.weights
     mean, cov = law.moments()
     shown = [problem.model.states.index(axis.state) for axis in problem.grid]
-    marginals = zip(weights, law.means[..., shown], law.covs[..., shown, :][..., shown], strict=True)
+    marginals = zip(
+        weights, law.means[..., shown], law.covs[..., shown, :][..., shown], strict=True
+    )
     density = np.array([cell_averages(problem.grid, *marginal) for marginal in marginals])
     estimates, error = expectations(problem, weights, law.means, law.covs)
     return Figures(law.log_mass, mean[:, :n], cov[:, :n, :n], density, estimates), error

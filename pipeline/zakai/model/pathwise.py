@@ -21,7 +21,7 @@ import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.model import Equation
-from zakai.model.symbols import numbered
+from zakai.model.symbols import S, T, numbered
 
 
 def slope(channel: int) -> sp.Symbol:
@@ -98,30 +98,36 @@ def pathwise(
     """`gaps` says of each channel whether it is ever unobserved."""
     groups = _groups(signal, observation)
     h = [c.drift * (1 if c.clock is None else pace(j)) for j, c in enumerate(observation)]
-    cross = [
-        [sp.Add(*(state.noise[k] * channel.noise[k] for k in channel.noises)) for state in signal]
-        for channel in observation
-    ]
+    innovation = [slope(j) - h_j for j, h_j in enumerate(h)]
 
-    def along(j: int, expression: sp.Expr) -> sp.Expr:
-        pairs = zip(cross[j], signal, strict=True)
-        return sp.Add(*(c * expression.diff(state.symbol) for c, state in pairs if c != 0))
+    def cross(state: Equation, channel: Equation, now: sp.Symbol = T) -> sp.Expr:
+        return sp.Add(
+            *(state.noise[k] * channel.noise[k].xreplace({T: now}) for k in channel.noises)
+        )
 
-    def response(gains: list[sp.Expr], surprise: list[sp.Expr]) -> sp.Expr:
+    # The noise moves a Volterra state, at once, by its kernel's value at s = t.
+    pushes = [[cross(state, c).xreplace({S: T}) for state in signal] for c in observation]
+
+    def along(j: int, expression: sp.Expr, now: sp.Symbol) -> sp.Expr:
+        pairs = [(c, state.symbol) for c, state in zip(pushes[j], signal, strict=True) if c != 0]
+        return sp.Add(*(c.xreplace({T: now}) * expression.diff(x) for c, x in pairs))
+
+    def response(gains: list[sp.Expr], surprise: list[sp.Expr], now: sp.Symbol = T) -> sp.Expr:
         total = sp.S.Zero
         for group in groups:
             for k in group.channels:
                 for j in group.channels:
-                    total += precision(j, k) * (gains[k] * surprise[j] - along(j, gains[k]) / 2)
+                    felt = gains[k] * surprise[j].xreplace({T: now})
+                    total += precision(j, k) * (felt - along(j, gains[k], now) / 2)
                 total -= (seen(k) if gaps[k] else 1) * gains[k].diff(observation[k].symbol) / 2
         return total
 
-    innovation = [slope(j) - h_j for j, h_j in enumerate(h)]
+    def drift(state: Equation) -> sp.Expr:
+        now = S if state.volterra else T
+        return state.drift + response([cross(state, c, now) for c in observation], innovation, now)
+
     return Pathwise(
-        drift=tuple(
-            state.drift + response([column[i] for column in cross], innovation)
-            for i, state in enumerate(signal)
-        ),
+        drift=tuple(map(drift, signal)),
         diffusion=tuple(_free_noise(state, signal, groups, gaps) for state in signal),
         potential=response(h, [slope(j) - h_j / 2 for j, h_j in enumerate(h)]),
         sensor=tuple(h),

@@ -8,6 +8,7 @@ separate arrays, or constant offsets into one flat array.
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import extending, njit, types
 
 from zakai.montecarlo.kernel_cache import keep_on_disk
@@ -23,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_loaded: list[Any] = []  # keeps alive the code that addresses point to
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -80,3 +82,57 @@ def polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
         return total
 
     return x(x, coefficients), emit
+
+
+_DOUBLES = types.CPointer(types.float64)
+_KERNEL = types.void(
+    types.int64, types.int64, _DOUBLES, _DOUBLES, types.CPointer(types.float32), _DOUBLES
+)
+
+
+def by_address(function: Callable[..., Any]) -> int:
+    """Compile a model's kernel, and give its address for `call`.
+
+    The code that drives kernels is then compiled once, and not again for each model.
+    """
+    options = _OPTIONS | {"no_cfunc_wrapper": False, "no_cpython_wrapper": True}
+    kernel = keep_on_disk(njit(**options)(function))
+    kernel.compile(_KERNEL)
+    _loaded.append(kernel)
+    return types.CompileResultWAP(kernel.overloads[_KERNEL.args]).__wrapper_address__()
+
+
+@intrinsic
+def call(
+    _context: Any,
+    _kernel: Any,
+    _program: Any,
+    _count: Any,
+    _lanes: Any,
+    _past: Any,
+    _noise: Any,
+    _numbers: Any,
+) -> Any:
+    """Runs a kernel. It and its arrays are given by their addresses."""
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in _KERNEL.args]
+        shape = ir.FunctionType(context.get_value_type(types.none), kinds)
+        arrays = map(builder.inttoptr, arguments[3:], kinds[2:])
+        builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), [*arguments[1:3], *arrays])
+        return context.get_dummy_value()
+
+    return types.void(*[types.int64] * 7), emit
+
+
+@intrinsic
+def unaliased(_context: Any, pointer: Any) -> Any:
+    """Promises that no memory written through one of the caller's pointers is read by another."""
+
+    def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.void(pointer), emit

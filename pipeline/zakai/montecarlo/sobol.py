@@ -34,9 +34,14 @@ _TAIL = (
 )  # fmt: skip
 
 
-def sobol_normals(seed: int, replicate: int, batch: int, dimensions: int, paths: int) -> Array:
-    """float32 (dimensions, paths): the normal quantiles of `sobol_uniforms`, to about 1e-6."""
-    points = _points(seed, replicate, batch, dimensions, paths)
+def sobol_normals(
+    seed: int, replicate: int, batch: int, dimensions: int, paths: int, era: int = 0
+) -> Array:
+    """float32 (dimensions, paths): the normal quantiles of `sobol_uniforms`, to about 1e-6.
+
+    Another `era` is another scrambling.
+    """
+    points = _points(seed, replicate, batch, dimensions, paths, era)
     _to_normals(points.reshape(-1))
     return points.view(np.float32)
 
@@ -50,11 +55,13 @@ def sobol_uniforms(seed: int, replicate: int, batch: int, dimensions: int, paths
     return (_points(seed, replicate, batch, dimensions, paths) + 0.5) * 2.0**-_DIGITS
 
 
-def _points(seed: int, replicate: int, batch: int, dimensions: int, paths: int) -> Array:
+def _points(
+    seed: int, replicate: int, batch: int, dimensions: int, paths: int, era: int = 0
+) -> Array:
     points = np.empty((dimensions, paths), np.uint32)
     if points.size:
         basis = _basis(dimensions, max(1, (int(paths) - 1).bit_length()))
-        _scramble(stream_key(seed, replicate, batch, "sobol"), basis, points)
+        _scramble(stream_key(seed, replicate, batch, f"sobol {era}"), basis, points)
     return points
 
 

@@ -22,8 +22,7 @@ from zakai.montecarlo.jit import (
     inlined,
     polynomial,
 )
-
-BLOCK = 256  # paths that advance together; their working set stays in the L1 cache
+from zakai.montecarlo.sizes import BLOCK
 
 _ONE = 0x3FF0000000000000  # the bits of 1.0
 _ONE_32 = 0x3F800000
@@ -51,23 +50,23 @@ def new_streams(seed: int, replicate: int, batch: int, paths: int, purpose: str 
 
 
 @compiled
-def draw_normals(stream: Array, out: Array) -> None:
-    """Fill float32 `out` (an even number of rows, BLOCK) from one row of `new_streams`.
+def draw_normals(stream: Array, out: Array, count: int = BLOCK) -> None:
+    """Fill float32 `out` (an even number of rows, BLOCK) for a block's first `count` paths.
 
     Box and Muller's method, with 40 bits for the radius, whose tail ends at 7.5, and 24 for the
     angle. A path's numbers are the same however the rows are split between calls.
     """
     if len(out) % 2 or out.shape[1] != BLOCK:
         raise ValueError("normals are drawn in pairs of rows, each one block long")
-    pairs = out.reshape(len(out) // 2, 2 * BLOCK)
+    pairs, count = out.reshape(len(out) // 2, 2 * BLOCK), min(count, BLOCK)
     for row in range(len(pairs)):
         pair = pairs[row]
         # Two loops, because the second fits twice as many paths in a register.
-        for path in range(BLOCK):
+        for path in range(count):
             bits = _next_bits(stream, path)
             pair[path] = _open_unit(bits, 40)
             pair[BLOCK + path] = int32(bits & uint64(0xFFFFFF))
-        for path in range(BLOCK):
+        for path in range(count):
             pair[path], pair[BLOCK + path] = _box_muller(pair[path], pair[BLOCK + path])
 
 

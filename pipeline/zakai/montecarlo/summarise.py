@@ -15,7 +15,7 @@ from numpy import int32, uint32
 from zakai.estimate import Array, Axis
 from zakai.montecarlo.elementary import exp
 from zakai.montecarlo.jit import cached, internal, intrinsic
-from zakai.montecarlo.streams import BLOCK
+from zakai.montecarlo.sizes import BLOCK
 from zakai.montecarlo.summary import Summary
 
 _LANES = 16  # partial sums of a dot product: enough to hide the latency of an addition
@@ -107,17 +107,17 @@ def summarise(
     paths = len(log_weights)
     weights = np.empty(-(-paths // BLOCK) * BLOCK)
     blown_up = _screen(states, log_weights, weights)
-    heaviest = _heaviest(weights)
-    peak = weights[heaviest]
+    best = heaviest(weights)
+    peak = weights[best]
     if peak == -math.inf:
         return peak, peak, blown_up
     for path in range(len(weights)):
         weights[path] = exp(weights[path] - peak)
-    total, square_total = _sums(weights)
+    total, square_total = weight_sums(weights)
     for path in range(len(weights)):
         weights[path] *= 1 / total
     for state in range(len(states)):
-        mean[state] = _average(states[state, :paths], weights, states[state, heaviest])
+        mean[state] = _average(states[state, :paths], weights, states[state, best])
     for row in range(len(values)):
         estimates[row] = _average(values[row, :paths], weights, 0.0)
     _add_covariance(states, weights, paths, mean, cov)
@@ -145,7 +145,7 @@ def _screen(states: Array, log_weights: Array, out: Array) -> int:
 
 
 @internal
-def _heaviest(log_weights: Array) -> int:
+def heaviest(log_weights: Array) -> int:
     """The first argmax. The running maximum is taken across blocks, which vectorises."""
     peaks = np.empty(BLOCK)
     for path in range(BLOCK):
@@ -164,15 +164,15 @@ def _heaviest(log_weights: Array) -> int:
 
 
 @internal
-def _sums(weights: Array) -> tuple[float, float]:
+def weight_sums(weights: Array) -> tuple[float, float]:
     ones = np.empty(BLOCK)
     for path in range(BLOCK):
         ones[path] = 1.0
     total = square_total = 0.0
     for start in range(0, len(weights), BLOCK):
         block = weights[start:]
-        total += _block_dot(block, ones)
-        square_total += _block_dot(block, block)
+        total += block_dot(block, ones)
+        square_total += block_dot(block, block)
     return total, square_total
 
 
@@ -182,7 +182,7 @@ def _average(values: Array, weights: Array, origin: float) -> float:
     offsets, total = np.empty(BLOCK), 0.0
     for start in range(0, len(values), BLOCK):
         _centre(values[start : start + BLOCK], weights[start:], origin, offsets)
-        total += _block_dot(offsets, weights[start:])
+        total += block_dot(offsets, weights[start:])
     return origin + total
 
 
@@ -197,7 +197,7 @@ def _add_covariance(states: Array, weights: Array, paths: int, mean: Array, cov:
             for path in range(BLOCK):
                 weighted[path] = block[path] * row[path]
             for j in range(i + 1):
-                cov[i, j] = cov[j, i] = cov[i, j] + _block_dot(weighted, centred[j])
+                cov[i, j] = cov[j, i] = cov[i, j] + block_dot(weighted, centred[j])
 
 
 @internal
@@ -233,7 +233,7 @@ def _centre(values: Array, weights: Array, origin: float, out: Array) -> None:
 
 
 @intrinsic
-def _block_dot(_context: Any, first: Any, second: Any) -> Any:
+def block_dot(_context: Any, first: Any, second: Any) -> Any:
     """Σ aᵢbᵢ over the first BLOCK items of two contiguous float64 arrays.
 
     LLVM vectorises a sum only if it may choose the order, and its choice varies with the CPU.

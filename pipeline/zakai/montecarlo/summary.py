@@ -24,7 +24,10 @@ UNEVEN_SHARE = 0.5
 FEW_BATCHES = 10
 
 _GROUPS: dict[str, Any] = {"balance": Balance, "moments": Moments, "averages": Ratio}
-_BLOW_UP_CURE = (
+NO_WEIGHT_CURE = (
+    "The record is impossible under every path: check the model against it, or raise paths."
+)
+BLOW_UP_CURE = (
     "Lower time.step, and check the model for a square root or logarithm of a negative number."
 )
 
@@ -137,10 +140,7 @@ class Summary:
     def _require_mass(self) -> None:
         empty = ~np.isfinite(self.log_sum)
         if empty.any():
-            cause = self._blow_up_warning() or (
-                "The record is impossible under every path: check the model against it, "
-                "or raise paths."
-            )
+            cause = self._blow_up_warning() or NO_WEIGHT_CURE
             raise RunError(f"No path has any weight left at {self._name(empty.argmax())}. {cause}")
 
     def _collapse_warning(self, ess: Array) -> str | None:
@@ -180,7 +180,7 @@ class Summary:
             return None
         return (
             f"{self.blown_up.max():,} of {self.paths:,} paths blew up, the first by "
-            f"{self._name((self.blown_up > 0).argmax())}, and were given no weight. {_BLOW_UP_CURE}"
+            f"{self._name((self.blown_up > 0).argmax())}, and were given no weight. {BLOW_UP_CURE}"
         )
 
     def _name(self, snapshot: np.intp) -> str:

@@ -7,7 +7,6 @@ For an observed path with a slope, Enchev's Corollary 5.1 reads
 where A moves the signal and ⟨·⟩ is the mean under p. It is nonlinear, and Φ is never formed.
 """
 
-
 import numpy as np
 
 from zakai.estimate import Array, Estimate

@@ -1,0 +1,72 @@
+"""The weights of a batch, and systematic resampling (Kitagawa, 1996) within it."""
+
+import math
+
+import numpy as np
+from numpy import uint32
+
+from zakai.estimate import Array
+from zakai.montecarlo.elementary import exp
+from zakai.montecarlo.jit import cached
+from zakai.montecarlo.sizes import BLOCK
+from zakai.montecarlo.summarise import heaviest, weight_sums
+
+
+@cached
+def weigh(lanes: Array, states: int, paths: int, weights: Array) -> tuple[float, float, int]:
+    """Fills `weights`, whose largest is 1. Returns log Σw, the effective sample size, and how
+    many paths have blown up, which get no weight. The log weight's row follows the states'."""
+    blown_up = 0
+    for block in range(len(lanes)):
+        out, count = weights[block * BLOCK :], min(BLOCK, paths - block * BLOCK)
+        row = lanes[block, states]
+        for path in range(count):
+            out[path] = row[path]
+        for state in range(states):
+            row = lanes[block, state]
+            for path in range(count):
+                out[path] += 0.0 * row[path]  # NaN unless the state is finite
+        for path in range(count):
+            sound = out[path] < math.inf
+            blown_up += not sound
+            out[path] = out[path] if sound else -math.inf
+        for path in range(count, BLOCK):
+            out[path] = -math.inf
+    peak = weights[heaviest(weights)]
+    for path in range(len(weights)):
+        weights[path] = exp(weights[path] - peak)
+    total, square_total = weight_sums(weights)
+    return peak + math.log(total), total * total / square_total, blown_up
+
+
+@cached
+def choose_ancestors(weights: Array, uniform: float) -> Array:
+    """Each path marks the first place that it fills, and a running maximum fills the rest."""
+    paths, total = len(weights), 0.0
+    for path in range(paths):
+        total += weights[path]
+    ancestors, passed, scale = np.zeros(paths + 2, uint32), 0.0, paths / total
+    # Clear of 0 and 1, so that rounding gives no place to a last path of no weight.
+    offset = min(max(uniform, 1e-7), 1 - 1e-7)
+    for path in range(paths):
+        ancestors[uint32(passed * scale + offset)] = path
+        passed += weights[path]
+    latest = uint32(0)
+    for place in range(paths):
+        latest = max(latest, ancestors[place])
+        ancestors[place] = latest
+    return ancestors[:paths]
+
+
+@cached
+def inherit(lanes: Array, rows: Array, ancestors: Array) -> None:
+    parents = np.empty(len(lanes) * BLOCK)
+    for row in rows:
+        for block in range(len(lanes)):
+            source, target = lanes[block, row], parents[block * BLOCK :]
+            for path in range(BLOCK):
+                target[path] = source[path]
+        for block in range(len(lanes)):
+            chosen, target = ancestors[block * BLOCK : (block + 1) * BLOCK], lanes[block, row]
+            for path in range(len(chosen)):
+                target[path] = parents[chosen[path]]

@@ -1,0 +1,109 @@
+"""What `monte_carlo` takes, to what order and at what cost. This imports no compiler."""
+
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from zakai import limits
+from zakai.experiment import Sampling
+from zakai.model.evaluate import evaluate_all
+from zakai.model.functions import Stepped
+from zakai.model.pathwise import Pathwise
+from zakai.model.symbols import S, T
+from zakai.montecarlo.rows import History, Rows
+from zakai.montecarlo.sizes import BLOCK, ROW
+from zakai.montecarlo.steps import Steps
+from zakai.problem.problem import Problem
+
+MOST_VOLTERRA_STEPS = 20_000
+
+
+def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
+    model = problem.model
+    if model.volterra_observation:
+        return (
+            "a Volterra observation has no likelihood that a path can gather step by step. "
+            "Use exact or basin, which take it when it is linear."
+        )
+    if model.volterra_signal and model.correlated and model.coefficient_lags:
+        return "a Volterra signal that shares the observation's noise can't have lags as well."
+    steps = Steps(problem, sampling.step)
+    if model.volterra_signal and steps.count > MOST_VOLTERRA_STEPS:
+        return (
+            f"a Volterra signal costs the square of its {steps.count:,} steps, and the limit is "
+            f"{MOST_VOLTERRA_STEPS:,}. Raise time.step, or shorten or thin the record."
+        )
+    noises = len(problem.pathwise.diffusion[0])
+    rows = History(problem, steps, Rows(model, noises)).count + 2 * noises + len(model.x) + 8
+    rows += 128 * (sampling.sampler == "sobol")
+    size = 8 * rows * ROW * -(-batch_size // BLOCK)
+    if size > limits.SOLVER_BYTES:
+        return (
+            f"a batch needs {size / 2**30:.3g} GB for its paths and their pasts, over the limit "
+            f"of {limits.SOLVER_BYTES / 2**30:g} GB. Lower batch_size, or raise time.step."
+        )
+    return None
+
+
+def order(problem: Problem, scheme: str) -> int:
+    return 2 if scheme == "second_order" and not _first_order_part(problem) else 1
+
+
+def notes(problem: Problem, sampling: Sampling) -> list[str]:
+    """Where the scheme or the sampler can't do all that its name says."""
+    found = []
+    if sampling.scheme == "second_order" and (part := _first_order_part(problem)):
+        found.append(f"scheme=second_order is of order 1 at best on this model, because {part}.")
+    if sampling.sampler == "sobol" and problem.model.jumps:
+        found.append("sampler=sobol draws the start and the diffusion; jumps stay pseudo-random.")
+    return found
+
+
+def cost(problem: Problem, sampling: Sampling) -> float:
+    """Seconds a path, to a factor of two or so. It never reads a clock, so choices reproduce."""
+    model, form = problem.model, problem.pathwise
+    steps, states = int(problem.step_counts(sampling.step).sum()), len(model.x)
+    arithmetic = _arithmetic(form) * (1.5 if sampling.scheme == "second_order" else 1)
+    nanoseconds = steps * (0.5 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
+    nanoseconds += model.volterra_signal * steps**2 / 4 * arithmetic
+    nanoseconds += 3 * sum(len(taken.knots) for taken in problem.measurements)
+    nanoseconds += len(problem.snapshots) * (5 + states + states**2 / 10)
+    nanoseconds += (
+        (sampling.sampler == "sobol") * 2 * min(steps, 32) * min(len(form.diffusion[0]), 4)
+    )
+    return (10 + nanoseconds) * 1e-9
+
+
+@lru_cache(maxsize=64)
+def _arithmetic(form: Pathwise) -> float:
+    formulas = sp.Tuple(
+        *form.drift, form.potential, *(b for row in form.diffusion for b in row if b)
+    )
+    parts = set(sp.preorder_traversal(formulas))
+    return sum(0.8 if part.is_Function else 0.04 * bool(part.args) for part in parts)
+
+
+def _first_order_part(problem: Problem) -> str | None:
+    model, form = problem.model, problem.pathwise
+    noise = sp.Tuple(*(size for row in form.diffusion for size in row))
+    formulas = sp.Tuple(*form.drift, form.potential, noise)
+    if model.coefficient_lags:
+        return "a coefficient has a lag"
+    # A state that only jumps never meets a step in the middle of one of its own.
+    gliding = {x for x, e in zip(model.x, model.signal, strict=True) if e.drift != 0 or e.noises}
+    rates = sp.Tuple(*(jump.rate for jump in model.jumps))
+    if any(step.free_symbols & {S, *gliding} for step in sp.Tuple(formulas, rates).atoms(Stepped)):
+        return "a coefficient steps as the state or a kernel's age moves"
+    if not model.volterra_signal:
+        return None
+    if noise.free_symbols & model.hidden or model.jumps:
+        return "a Volterra signal has jumps, or noise that depends on a state"
+    known = {**model.parameters, T: problem.end, S: problem.end}
+    roots = [part for part in formulas.atoms(sp.Pow) if not (part.exp.is_Integer and part.exp > 0)]
+    bases = [part.args[0] for part in (*roots, *formulas.atoms(sp.log)) if part.args[0].has(S)]
+    if np.any(
+        evaluate_all((base for base in bases if base.free_symbols <= known.keys()), known) == 0
+    ):
+        return "a Volterra kernel is not smooth at s = t"
+    return None
