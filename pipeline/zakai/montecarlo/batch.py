@@ -8,7 +8,7 @@ from zakai.estimate import Array
 from zakai.montecarlo import interpreter, resampling
 from zakai.montecarlo.instructions import Leg
 from zakai.montecarlo.noise import UNGUIDED, Noise
-from zakai.montecarlo.sizes import BLOCK, ROW
+from zakai.montecarlo.sizes import BLOCK, ROW, aligned_zeros
 from zakai.montecarlo.streams import stream_key
 from zakai.montecarlo.timetable import Timetable
 
@@ -31,8 +31,8 @@ class Batch:
             kernel.address,
             paths,
             len(kernel.rows.states),
-            _aligned_zeros((blocks, timetable.history.count, ROW)),
-            np.empty(blocks * BLOCK),
+            aligned_zeros((blocks, timetable.history.count, ROW)),
+            aligned_zeros((blocks * BLOCK,)),
             np.array([1.0, paths, 0.0]),
             int(stream_key(*key, "jumps")[0] >> 1),
             np.zeros((max((2 + len(jump.marks) for jump in jumps), default=0), BLOCK), np.float32),
@@ -92,9 +92,11 @@ def resample(rungs: list[Batch], uniform: float) -> list[float]:
     if not np.isfinite(log_sums).all():
         return [0.0] * len(rungs)
     chances = weights[0] if len(rungs) == 1 else sum(w / w.sum() for w in weights) / len(rungs)
-    ancestors = resampling.choose_ancestors(chances, uniform)
+    ancestors = np.zeros(len(chances) + 2, np.uint32)
+    resampling.choose_ancestors(chances, uniform, ancestors)
+    ancestors, spare = ancestors[:-2], np.empty_like(rungs[0].swarm.weights)
     for rung, own, log_sum, lost in zip(rungs, weights, log_sums, blown_up, strict=True):
-        resampling.inherit(rung.swarm.lanes, rung.timetable.history.inherited, ancestors)
+        resampling.inherit(rung.swarm.lanes, rung.timetable.history.inherited, ancestors, spare)
         rung.replaced += lost
         log_weights = log_sum - np.log(rung.paths)
         if len(rungs) > 1:
@@ -102,11 +104,3 @@ def resample(rungs: list[Batch], uniform: float) -> list[float]:
                 log_weights += np.log(own[ancestors] / own.sum() / chances[ancestors])
         rung.write(rung.rows.weight, log_weights)
     return list(sizes)
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Rows that start on cache lines."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + 8)
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + size].reshape(shape)

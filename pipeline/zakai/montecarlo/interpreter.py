@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy import int64, uint64
 
 from zakai.estimate import Array
 from zakai.montecarlo.elementary import exp
 from zakai.montecarlo.instructions import FIRST, JUMP, KIND, MIX, NUMBERS, RUN, SECOND, THIRD, Leg
-from zakai.montecarlo.jit import cached, call, internal
+from zakai.montecarlo.jit import cached, call, internal, scratch
 from zakai.montecarlo.noise import Guide, Noise, follow, split
 from zakai.montecarlo.resampling import weigh
 from zakai.montecarlo.sizes import BLOCK, ROW
@@ -144,8 +143,10 @@ def _uniform(swarm: Swarm, block: int, path: int) -> float:
 
 @internal
 def _average(swarm: Swarm, block: int, count: int, entry: Array) -> None:
-    lanes, scratch = swarm.lanes[block], np.zeros((3, BLOCK))
-    logs, weights, misfits, variances = lanes[swarm.states], scratch[0], scratch[1], scratch[2]
+    lanes, weights, misfits, variances = swarm.lanes[block], scratch(), scratch(), scratch()
+    logs = lanes[swarm.states]
+    for path in range(count, BLOCK):
+        weights[path] = misfits[path] = variances[path] = 0.0
     peak = entry[0]
     for path in range(count):
         peak = logs[path] if peak < logs[path] < math.inf else peak

@@ -10,8 +10,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, njit, types
+from numba.core import cgutils
 
 from zakai.montecarlo.kernel_cache import keep_on_disk
+from zakai.montecarlo.sizes import BLOCK, CACHE_LINE
 
 Bits = Any  # an unsigned integer of a fixed width, inside a kernel
 intrinsic: Any = extending.intrinsic  # its own annotations count the context as an argument
@@ -23,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # no allocation, and so no counting of references in the hot loop
 }
 _loaded: list[Any] = []  # keeps alive the code that addresses point to
 
@@ -45,6 +48,22 @@ def internal(function: Callable[..., Any]) -> Any:
 def cached(function: Callable[..., Any]) -> Any:
     """Compile a kernel that Python calls, and keep it on disk with everything that it calls."""
     return keep_on_disk(compiled(function))
+
+
+@intrinsic
+def scratch(_context: Any) -> Any:
+    """One block of float64 on the caller's stack, not cleared."""
+    kind = types.float64[::1]
+
+    def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size=BLOCK)
+        data.align = CACHE_LINE
+        array = context.make_array(kind)(context, builder)
+        length, size = (context.get_constant(types.intp, number) for number in (BLOCK, 8))
+        context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return kind(), emit
 
 
 def _bit_cast(source: types.Type, target: types.Type) -> Any:

@@ -39,7 +39,7 @@ class Journey:
             padded[:, :paths] = self._begin_era(0, count)
             normals[:, :count] = padded.reshape(count, blocks, BLOCK).swapaxes(0, 1)
         elif count:
-            _draw(new_streams(*key, paths, "start"), normals)
+            _draw(new_streams(*key, paths, "start"), normals, paths)
         for rung in self.rungs:
             rung.begin(normals)
 
@@ -75,6 +75,6 @@ class Journey:
 
 
 @cached
-def _draw(streams: Array, normals: Array) -> None:
+def _draw(streams: Array, normals: Array, paths: int) -> None:
     for block in range(len(streams)):
-        draw_normals(streams[block], normals[block], BLOCK)
+        draw_normals(streams[block], normals[block], paths - block * BLOCK)

@@ -8,7 +8,7 @@ from numpy import float32
 
 from zakai.estimate import Array
 from zakai.montecarlo.jit import internal
-from zakai.montecarlo.sizes import BLOCK
+from zakai.montecarlo.sizes import BLOCK, aligned_zeros
 from zakai.montecarlo.streams import draw_normals, new_streams
 
 
@@ -23,10 +23,13 @@ class Noise(NamedTuple):
     def of(
         cls, key: tuple[int, int, int], paths: int, rows: int, halving: int, use: str
     ) -> "Noise":
-        streams = [new_streams(*key, paths, f"{use} {level}") for level in range(halving + 1)]
-        drawn = np.zeros((len(streams[0]), rows * (1 + rows % 2), BLOCK), float32)
-        details, substeps = np.zeros((2, (rows << halving) + 1, BLOCK), float32)
-        return cls(rows, np.array(streams), drawn, details, substeps)
+        blocks = -(-paths // BLOCK)
+        streams = aligned_zeros((halving + 1, blocks, 4 * BLOCK), np.uint64)
+        for level, generators in enumerate(streams):
+            generators[:] = new_streams(*key, paths, f"{use} {level}")
+        drawn = aligned_zeros((blocks, rows * (1 + rows % 2), BLOCK), float32)
+        details, substeps = aligned_zeros((2, (rows << halving) + 1, BLOCK), float32)
+        return cls(rows, streams, drawn, details, substeps)
 
 
 class Guide(NamedTuple):

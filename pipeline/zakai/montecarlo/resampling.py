@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from numpy import uint32
 
 from zakai.estimate import Array
@@ -40,12 +39,15 @@ def weigh(lanes: Array, states: int, paths: int, weights: Array) -> tuple[float,
 
 
 @cached
-def choose_ancestors(weights: Array, uniform: float) -> Array:
-    """Each path marks the first place that it fills, and a running maximum fills the rest."""
+def choose_ancestors(weights: Array, uniform: float, ancestors: Array) -> None:
+    """Each path marks the first place that it fills, and a running maximum fills the rest.
+
+    `ancestors` holds zeros, and has two places to spare.
+    """
     paths, total = len(weights), 0.0
     for path in range(paths):
         total += weights[path]
-    ancestors, passed, scale = np.zeros(paths + 2, uint32), 0.0, paths / total
+    passed, scale = 0.0, paths / total
     # Clear of 0 and 1, so that rounding gives no place to a last path of no weight.
     offset = min(max(uniform, 1e-7), 1 - 1e-7)
     for path in range(paths):
@@ -55,12 +57,11 @@ def choose_ancestors(weights: Array, uniform: float) -> Array:
     for place in range(paths):
         latest = max(latest, ancestors[place])
         ancestors[place] = latest
-    return ancestors[:paths]
 
 
 @cached
-def inherit(lanes: Array, rows: Array, ancestors: Array) -> None:
-    parents = np.empty(len(lanes) * BLOCK)
+def inherit(lanes: Array, rows: Array, ancestors: Array, parents: Array) -> None:
+    """`parents` is scratch, for one row of all the blocks."""
     for row in rows:
         for block in range(len(lanes)):
             source, target = lanes[block, row], parents[block * BLOCK :]

@@ -50,7 +50,7 @@ def new_streams(seed: int, replicate: int, batch: int, paths: int, purpose: str 
 
 
 @compiled
-def draw_normals(stream: Array, out: Array, count: int = BLOCK) -> None:
+def draw_normals(stream: Array, out: Array, count: int) -> None:
     """Fill float32 `out` (an even number of rows, BLOCK) for a block's first `count` paths.
 
     Box and Muller's method, with 40 bits for the radius, whose tail ends at 7.5, and 24 for the

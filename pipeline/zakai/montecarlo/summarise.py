@@ -14,8 +14,8 @@ from numpy import int32, uint32
 
 from zakai.estimate import Array, Axis
 from zakai.montecarlo.elementary import exp
-from zakai.montecarlo.jit import cached, internal, intrinsic
-from zakai.montecarlo.sizes import BLOCK
+from zakai.montecarlo.jit import cached, internal, intrinsic, scratch
+from zakai.montecarlo.sizes import BLOCK, aligned_zeros
 from zakai.montecarlo.summary import Summary
 
 _LANES = 16  # partial sums of a dot product: enough to hide the latency of an addition
@@ -29,6 +29,7 @@ class Tally:
     ) -> None:
         self._gridded = np.array([states.index(axis.state) for axis in grid], np.int64)
         self._axes = np.array([(a.low, a.high, a.cells) for a in grid], float).reshape(-1, 3)
+        self._centred = aligned_zeros((len(states), BLOCK))
         self._totals = np.full((snapshots, 3), np.nan)
         self._least_ess = np.full(snapshots, np.inf)
         self._mean = np.zeros((snapshots, len(states)))
@@ -62,6 +63,8 @@ class Tally:
             np.ascontiguousarray(values),
             self._gridded,
             self._axes,
+            np.empty(-(-len(log_weights) // BLOCK) * BLOCK),
+            self._centred,
             self._mean[snapshot],
             self._cov[snapshot],
             self._estimates[snapshot],
@@ -95,6 +98,8 @@ def summarise(
     values: Array,
     gridded: Array,
     axes: Array,
+    weights: Array,
+    centred: Array,
     mean: Array,
     cov: Array,
     estimates: Array,
@@ -102,10 +107,10 @@ def summarise(
 ) -> tuple[float, float, int]:
     """Fill the last four arrays, which hold zeros. Return log Σw, log Σw² and the paths blown up.
 
-    Row k of `axes` is (low, high, cells) for the state numbered `gridded[k]`.
+    `weights` and `centred` are scratch. Row k of `axes` is
+    (low, high, cells) for the state numbered `gridded[k]`.
     """
     paths = len(log_weights)
-    weights = np.empty(-(-paths // BLOCK) * BLOCK)
     blown_up = _screen(states, log_weights, weights)
     best = heaviest(weights)
     peak = weights[best]
@@ -120,7 +125,7 @@ def summarise(
         mean[state] = _average(states[state, :paths], weights, states[state, best])
     for row in range(len(values)):
         estimates[row] = _average(values[row, :paths], weights, 0.0)
-    _add_covariance(states, weights, paths, mean, cov)
+    _add_covariance(states, weights, paths, centred, mean, cov)
     _add_histogram(states, weights, paths, gridded, axes, histogram)
     return peak + math.log(total), 2 * peak + math.log(square_total), blown_up
 
@@ -147,7 +152,7 @@ def _screen(states: Array, log_weights: Array, out: Array) -> int:
 @internal
 def heaviest(log_weights: Array) -> int:
     """The first argmax. The running maximum is taken across blocks, which vectorises."""
-    peaks = np.empty(BLOCK)
+    peaks = scratch()
     for path in range(BLOCK):
         peaks[path] = log_weights[path]
     for start in range(BLOCK, len(log_weights), BLOCK):
@@ -165,7 +170,7 @@ def heaviest(log_weights: Array) -> int:
 
 @internal
 def weight_sums(weights: Array) -> tuple[float, float]:
-    ones = np.empty(BLOCK)
+    ones = scratch()
     for path in range(BLOCK):
         ones[path] = 1.0
     total = square_total = 0.0
@@ -179,7 +184,7 @@ def weight_sums(weights: Array) -> tuple[float, float]:
 @internal
 def _average(values: Array, weights: Array, origin: float) -> float:
     """An origin among the values keeps the sum small, and gives a constant back exactly."""
-    offsets, total = np.empty(BLOCK), 0.0
+    offsets, total = scratch(), 0.0
     for start in range(0, len(values), BLOCK):
         _centre(values[start : start + BLOCK], weights[start:], origin, offsets)
         total += block_dot(offsets, weights[start:])
@@ -187,8 +192,10 @@ def _average(values: Array, weights: Array, origin: float) -> float:
 
 
 @internal
-def _add_covariance(states: Array, weights: Array, paths: int, mean: Array, cov: Array) -> None:
-    centred, weighted = np.empty((len(states), BLOCK)), np.empty(BLOCK)
+def _add_covariance(
+    states: Array, weights: Array, paths: int, centred: Array, mean: Array, cov: Array
+) -> None:
+    weighted = scratch()
     for start in range(0, paths, BLOCK):
         block, stop = weights[start:], min(start + BLOCK, paths)
         for i in range(len(states)):
@@ -205,7 +212,7 @@ def _add_histogram(
     states: Array, weights: Array, paths: int, gridded: Array, axes: Array, histogram: Array
 ) -> None:
     """Cells hold their lower edge, and the last its upper edge too, as in np.histogram."""
-    cells = np.empty(BLOCK)  # flat indices, as floats so that NaN can mean off the grid
+    cells = scratch()  # flat indices, as floats so that NaN can mean off the grid
     for start in range(0, paths, BLOCK):
         block, count = weights[start:], min(BLOCK, paths - start)
         for path in range(BLOCK):
