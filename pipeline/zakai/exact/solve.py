@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from zakai.errors import InputError
-from zakai.estimate import Estimate
-from zakai.exact import benes, kalman
+from zakai.estimate import Estimate, Survey
+from zakai.exact import benes, conditioning, kalman, volterra, wonham
+from zakai.exact.chain import chain_of
 from zakai.exact.linearity import nonlinearity
 from zakai.exact.posterior import Answer, estimate
 from zakai.exact.walk import most_held
@@ -29,10 +30,34 @@ def solve(problem: Problem) -> Estimate:
 
 
 @np.errstate(all="ignore")
+def survey(problem: Problem) -> Survey:
+    """For a Volterra observation, which no path can be weighted by."""
+    if reason := refusal(problem):
+        raise InputError(f"solvers: the record can't be surveyed: {reason}")
+    return conditioning.survey(problem)
+
+
+@np.errstate(all="ignore")
 def _method(problem: Problem) -> Callable[[], Answer] | str:
     model = problem.model
-    if model.volterra_signal or model.volterra_observation or model.coefficient_lags:
-        return "the model has memory. Use monte_carlo."
+    if model.volterra_signal or model.volterra_observation:
+        if fault := volterra.fault(model):
+            instead = (
+                "Rewrite the observation's memory as further states"
+                if model.volterra_observation
+                else "Use monte_carlo"
+            )
+            return f"the model has memory, and {fault}. {instead}."
+        if (share := conditioning.work(problem, 1) / conditioning.MOST_WORK) > 1:
+            return volterra.too_large(problem, share)
+        return partial(conditioning.solve, problem)
+    if model.coefficient_lags:
+        return "a coefficient has a lag. Use monte_carlo."
+    if model.jumps:
+        chain = chain_of(problem)
+        if isinstance(chain, str):
+            return f"{chain}. Use monte_carlo or pde."
+        return partial(wonham.solve, problem, chain)
     method = partial(kalman.solve, problem)
     if fault := nonlinearity(model):
         if not (drifts := benes.drifts(model)):

@@ -60,7 +60,9 @@ def scratch(_context: Any) -> Any:
         data.align = CACHE_LINE
         array = context.make_array(kind)(context, builder)
         length, size = (context.get_constant(types.intp, number) for number in (BLOCK, 8))
-        context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        context.populate_array(
+            array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
+        )
         return array._getvalue()
 
     return kind(), emit

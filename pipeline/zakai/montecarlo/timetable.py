@@ -39,6 +39,7 @@ class Timetable:
     ) -> None:
         """With `forecasts`, paths also predict each channel and then each series of samples."""
         self.problem, self.kernel, self.steps, self.forecasts = problem, kernel, steps, forecasts
+        self.constants = dict(problem.model.parameters)
         self.history = History(problem, steps, kernel.rows)
         self.moves = (steps.count >> steps.halving) + 1
         self.snapshot_moves = (steps.knot_ticks[problem.snapshot_knots] >> steps.halving).tolist()
@@ -80,7 +81,7 @@ class Timetable:
 
     def _add_steps(self, writer: LegWriter, steps: Array) -> None:
         model, count, ticks = self.problem.model, len(steps), steps + 1
-        values = {**model.parameters, DT: self.steps.lengths(steps)}
+        values = {**self.constants, DT: self.steps.lengths(steps)}
         values |= staged(START, self._inputs(steps, 0)) | staged(END, self._inputs(steps, 1))
         values |= self._add_lags(writer, steps)
         self._add_forecasts(writer, steps)
@@ -127,7 +128,7 @@ class Timetable:
         inputs = _taken(self._inputs(every, 0.5), earlier)
         inputs |= {S: inputs[T], T: self.steps.times(every, 1)[now]}
         lengths = self.steps.lengths(every)[earlier]
-        return {**self.problem.model.parameters, DT: lengths, **staged(MIDDLE, inputs)}
+        return {**self.constants, DT: lengths, **staged(MIDDLE, inputs)}
 
     def _add_forecasts(self, writer: LegWriter, steps: Array) -> None:
         for channel, forecast in enumerate(self.forecasts or () if len(steps) else ()):
