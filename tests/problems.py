@@ -62,3 +62,16 @@ def case_problem(name, params=None, **settings):
 
 def case_answer(name):
     return json.loads((CASES / name / "expected.json").read_text())
+
+
+def posed(model, columns, **settings):
+    """`model` holds the keyword arguments of `model_text`."""
+    settings.setdefault("time", Time(snapshots=3))
+    return problem_of(model_text(**model), columns, **settings)
+
+
+def scalar(dx, dy="1.5*x*dt + dW", x="normal(0.2, 0.5)", **more):
+    """A model of one state and one channel. An equation that starts `integral` is Volterra's."""
+    signal = {"x" if dx.startswith("integral") else "dx": dx}
+    observation = {"y" if dy.startswith("integral") else "dy": dy} if dy else {}
+    return {"signal": signal, "observation": observation, "initial": {"x": x}, **more}

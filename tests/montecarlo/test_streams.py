@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from zakai.montecarlo.streams import BLOCK, draw_normals, draw_uniforms, new_streams
+from zakai.montecarlo.streams import BLOCK, draw_normals, new_streams
 
 LEVEL = 1e-3
 
 
 def normals(stream, rows):
     out = np.empty((rows, BLOCK), np.float32)
-    draw_normals(stream, out)
+    draw_normals(stream, out, BLOCK)
     return out
 
 
@@ -35,9 +35,6 @@ def xoshiro(s):
 def test_a_path_draws_from_its_own_xoshiro():
     (stream,), path = new_streams(1, 2, 3, BLOCK), 77
     bits = xoshiro(stream[path::BLOCK].tolist())
-    uniforms = np.empty((50, BLOCK))
-    draw_uniforms(stream, uniforms)
-    assert uniforms[:, path].tolist() == [((next(bits) >> 13) + 0.5) / 2**51 for _ in range(50)]
     for pair in normals(stream, 400)[:, path].reshape(-1, 2):
         word = next(bits)
         radius = (-1) ** word * np.sqrt(-2 * np.log(np.float32(((word >> 24) + 0.5) / 2**40)))

@@ -70,14 +70,6 @@ def draw_normals(stream: Array, out: Array, count: int) -> None:
             pair[path], pair[BLOCK + path] = _box_muller(pair[path], pair[BLOCK + path])
 
 
-@compiled
-def draw_uniforms(stream: Array, out: Array) -> None:
-    """Fill float64 `out` (rows, BLOCK) with uniforms strictly between 0 and 1."""
-    for row in range(len(out)):
-        for path in range(BLOCK):
-            out[row, path] = _open_unit(_next_bits(stream, path), 51)
-
-
 @inlined
 def split_mix(key: Bits, counter: int) -> Bits:
     """Output number `counter` of SplitMix64 started at `key`: one-to-one in either argument."""

@@ -1,0 +1,41 @@
+"""Monte Carlo with no cluster and no store."""
+
+import dataclasses
+import functools
+import operator
+
+import numpy as np
+
+from zakai.experiment import Sampling
+from zakai.montecarlo.job import prepare
+from zakai.montecarlo.survey import survey
+
+STANDARD_ERRORS = 4.5
+
+
+def total(job, batches=32, size=4096):
+    """One summary for each rung."""
+    rungs = zip(*(job.run(0, batch, size) for batch in range(batches)), strict=True)
+    return [functools.reduce(operator.add, rung) for rung in rungs]
+
+
+def filtered(problem, step=0.01, scheme="second_order", batches=32, size=4096, **sampling):
+    (summary,) = total(prepare(problem, Sampling(step, scheme, **sampling)), batches, size)
+    return summary.estimate(problem.grid)
+
+
+def surveyed(problem):
+    return dataclasses.replace(problem, survey=survey(problem, 0.01))
+
+
+def distance(estimate, reference, names=("log_mass", "mean", "cov", "estimates")):
+    """The largest gap at any snapshot after the first, over what the two errors allow."""
+    gaps = []
+    for name in names:
+        value, other, error, other_error = (
+            getattr(figures, name)[1:]
+            for figures in (estimate.value, reference.value, estimate.error, reference.error)
+        )
+        assert (np.isnan(value) == np.isnan(other)).all()
+        gaps += [*np.ravel(np.abs(value - other) / (STANDARD_ERRORS * error + other_error))]
+    return np.nanmax(gaps)
