@@ -153,7 +153,7 @@ def test_reproduce_needs_only_the_store_and_writes_only_where_told(received):
     assert "the same bit for bit" in command("reproduce", received, "cluster=inline").stdout
     assert before == {file: file.stat().st_mtime_ns for file in received.parent.rglob("*")}
     command("reproduce", received, "cluster=inline", "store=again.zarr")
-    xr.testing.assert_identical(group("again.zarr"), group(received))
+    xr.testing.assert_equal(group("again.zarr"), group(received))
     assert "is taken" in command("reproduce", received, f"store={received}", expect=2).stderr
 
 

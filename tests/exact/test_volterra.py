@@ -17,7 +17,8 @@ SIGNAL = "integral(-x*ds + dV)"
 
 @BOTH
 def test_constant_kernels_give_kalman_bucy(solver):
-    found = solver.solve(posed(scalar(SIGNAL, "integral(x*ds + dW)"), path()))
+    model = scalar("integral(-exp(k*(s - t))*x*ds + dV)", "integral(x*ds + dW)", params={"k": 0})
+    found = solver.solve(posed(model, path()))
     truth = oracles.kalman_bucy(path(), -1, 1, 1, 0.2, 0.25)
     np.testing.assert_allclose(final(found), flat(truth), atol=1e-8)
     assert not found.warnings
@@ -115,7 +116,7 @@ def test_steeper_and_steeper_clocks_converge_to_the_jump(solver, dy):
 
 @BOTH
 def test_a_record_that_is_too_long_is_refused_at_once(solver):
-    assert "square" in solver.refusal(posed(scalar(SIGNAL), path(100_000)))
+    assert "square" in solver.refusal(posed(scalar("integral(exp(s - t)*dV)"), path(100_000)))
 
 
 @pytest.mark.parametrize(

@@ -148,8 +148,9 @@ def bucket(monkeypatch):
         "EC2_METADATA_DISABLED": "true",
     }.items():
         monkeypatch.setenv(f"AWS_{name}", value)
-    s3fs.S3FileSystem(skip_instance_cache=True).mkdir("results")
-    yield "s3://results"
+    name = f"results-{server.get_host_and_port()[1]}"  # the servers of one process share buckets
+    s3fs.S3FileSystem(skip_instance_cache=True).mkdir(name)
+    yield f"s3://{name}"
     server.stop()
 
 

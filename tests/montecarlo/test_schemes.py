@@ -36,7 +36,7 @@ def test_second_order_holds_for_noises_that_do_not_commute():
             yield bias
 
     for scheme, order in (("euler", 1), ("second_order", 2)):
-        coarse, fine = biases(scheme, (0.25, 0.125))
+        coarse, fine = biases(scheme, (0.5, 0.25))
         assert np.log2(coarse / fine) == pytest.approx(order, abs=0.25)
 
 

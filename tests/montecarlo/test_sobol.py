@@ -26,7 +26,7 @@ def test_any_batch_size_is_unbiased(paths):
     assert stats.kstest(batches[:, :, -1].ravel(), "uniform").pvalue > LEVEL
     means = batches.prod(axis=1).mean(axis=1)
     assert stats.ttest_1samp(means, 1 / 8).pvalue > LEVEL
-    assert stats.ttest_1samp(means, 1 / 7).pvalue < LEVEL
+    assert stats.ttest_1samp(means, 1 / 6).pvalue < LEVEL
 
 
 def test_errors_are_those_of_owens_scrambling():

@@ -72,7 +72,7 @@ def test_the_page_in_a_browser(store, needs):
         if "initiator" in event.get("params", {})
     ]
     assert {request["initiator"] for request in requests} <= {"not an origin"}  # the browser's own
-    assert "http" not in re.sub(r'"data:[^"]*"', "", (folder / "index.html").read_text())
+    assert "://" not in re.sub(r'"data:[^"]*"', "", (folder / "index.html").read_text())
 
     assert set(pd.read_csv(folder / "estimates.csv").estimate) == {f"'{HOSTILE}"}
     table = pd.read_csv(folder / "final.csv", float_precision="round_trip")

@@ -32,12 +32,12 @@ def test_the_spread_over_100_seeds_is_the_standard_error(store, name, resample):
 
 
 def test_the_bias_of_a_coarse_step_is_stored_and_warned_of(store):
-    coarse = case("irregular_samples", store, "scheme=euler", "time.step=0.03", "paths=2e6")
+    coarse = case("irregular_samples", store, "scheme=euler", "time.step=0.06", "paths=2e6")
     true_bias = coarse.posterior_mean.item() - case_answer("irregular_samples")["mean"][0]
     noise = np.hypot(coarse.posterior_mean_error.item(), coarse.posterior_mean_bias_error.item())
     # Richardson's estimate is itself off by a share of the order of rate × step.
     assert coarse.posterior_mean_bias.item() == pytest.approx(
-        true_bias, abs=4 * noise + 0.03 * abs(true_bias)
+        true_bias, abs=4 * noise + 0.06 * abs(true_bias)
     )
     assert abs(coarse.posterior_mean_bias.item()) > 8 * noise
     assert "Lower time.step" in coarse.warnings
@@ -55,7 +55,7 @@ def test_a_tolerance_is_met_over_40_seeds(store, name, tolerance):
 
 
 def test_a_tolerance_keeps_what_the_user_fixed(store, capsys):
-    case("double_well", store, "tolerance=1e-3", "scheme=euler", "sampler=random")
+    case("double_well", store, "tolerance=5e-4", "scheme=euler", "sampler=random")
     runs = group(store, "runs")
     assert (runs.chosen_scheme, runs.chosen_sampler) == ("euler", "random")
     assert runs.chosen_step < 0.01

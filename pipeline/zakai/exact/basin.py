@@ -57,7 +57,11 @@ def solve(problem: Problem) -> Estimate:
         return Answer(posterior, None, {}, extras={"basin_f": f.swapaxes(0, 1)})
 
     answer = volterra.extrapolated(
-        "basin", run, range(2, 7), lambda halvings: _work(problem, halvings) < OPTIONAL_WORK
+        "basin",
+        run,
+        range(2, 7),
+        lambda halvings, _gap: _work(problem, halvings) < OPTIONAL_WORK,
+        2,
     )
     found = estimate(problem, answer, "basin")
     if not volterra.ages(problem.model.observation):

@@ -84,29 +84,29 @@ class BasinFilter:
         motion = self.signal(self.times, now, ahead)[..., self.driving]
         motion[..., : 1 + n] *= length / 2
         motion[..., 1 + n :] *= math.sqrt(length / 2)
-        slopes, readings = self._whitened(cell, np.where(ahead, self.times, now), seen)
+        slopes, readings, as_noise = self._whitened(cell, np.where(ahead, self.times, now), seen)
         f = self._half_step(self.cov.columns(0, np.arange(n)), motion, slopes, readings)
         if seen.any():
             cross = _times(f, slopes[0].T)
             gain = self._weigh(cross, slopes[0] @ cross[0], readings[0] - slopes[0] @ self.mean[0])
             f = f - _times(gain, cross[0].T)
-            self.log_mass += readings[0] @ readings[0] / 2
+            self.log_mass += as_noise @ as_noise / 2
         self._half_step(f, motion, slopes, readings)
 
-    def _whitened(self, cell: int, times: Array, seen: Array) -> tuple[Array, Array]:
-        """H√du and B⁻¹(dy − A₀du)/√du, for each row, or for the present if they are the same."""
+    def _whitened(self, cell: int, times: Array, seen: Array) -> tuple[Array, Array, Array]:
+        """H√du and B⁻¹(dy − A₀du)/√du, for each row unless all are alike; and B⁻¹dy/√du."""
         n, now = self.n, self.cells.middles[cell : cell + 1]
         root = np.sqrt(self.measures[cell, seen])
         kernels = self.sensor(times if self.ageing else now, now)[:, seen]
-        sides = kernels[..., : 1 + n] * root[:, None]
-        sides[..., 0] = self.cells.changes[cell, seen] / root - sides[..., 0]
+        sides = kernels[..., : 2 + n] * root[:, None]
+        sides[..., -1] = self.cells.changes[cell, seen] / root
         noise = kernels[..., 1 + n :]
         if seen.any():
             used = noise.any(axis=(0, 1))
             square = used.sum() == seen.sum()
             noise = noise[..., used] if square else np.linalg.cholesky(noise @ noise.mT)
             sides = sides / noise if seen.sum() == 1 else np.linalg.solve(noise, sides)
-        return sides[..., 1:], sides[..., 0]
+        return sides[..., 1:-1], sides[..., -1] - sides[..., 0], sides[0, :, -1]
 
     def _half_step(self, f: Array, motion: Array, slopes: Array, readings: Array) -> Array:
         """By the explicit midpoint rule. Returns the new f(·, r)."""

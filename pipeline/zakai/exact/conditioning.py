@@ -2,9 +2,9 @@
 
 Every future value of x, and every future increment of y, is what the past has contributed to it so
 far plus what is yet to come. Those contributions are held as mean + factor·noise. A few cells at a
-time, their noise is added to the factor, their observations are taken out of it by a QR step, and it
+time, their noise is added to the factor, their observations are taken out by a QR step, and it
 is narrowed to its numerical rank, which is small for smooth kernels. Nothing is ever started again.
-Integrals take the midpoint rule, whose error has even powers of the cell alone.
+Integrals take the midpoint rule, whose error has even powers of the cell, but in the log mass.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import numpy as np
 from zakai.estimate import Array, Survey
 from zakai.exact import volterra
 from zakai.exact.linear import Readings, Start, variable_knots, variables
-from zakai.exact.posterior import Answer, Posterior
+from zakai.exact.posterior import DOUBTFUL, Answer, Posterior
 from zakai.exact.volterra import Cells, Kernels
 from zakai.exact.walk import last_uses
 from zakai.problem.problem import Problem
@@ -38,9 +38,10 @@ def solve(problem: Problem) -> Answer:
     def run(halvings: int) -> Answer:
         return Answer(_passes(problem, halvings)[0], None, {}, _warnings(problem))
 
-    return volterra.extrapolated(
-        "conditioning", run, range(2, 14, 2), lambda h: work(problem, h) < OPTIONAL_WORK
-    )
+    def affordable(halvings: int, gap: float) -> bool:
+        return work(problem, halvings) < (MOST_WORK if gap > DOUBTFUL else OPTIONAL_WORK)
+
+    return volterra.extrapolated("conditioning", run, range(2, 14, 2), affordable, 1)
 
 
 def survey(problem: Problem) -> Survey:
@@ -136,6 +137,8 @@ class Conditioning:
         self.held = {knot: _widened(rows, width) for knot, rows in self.held.items()}
         self.held |= dict(zip(knots.tolist(), x[closing], strict=True))
         drivers = drivers.reshape(-1, width)
+        own = np.einsum("cecd->ced", weights[:count])
+        self.log_mass -= self._log_density_as_noise(first, end, own)
         weights = weights.reshape(*weights.shape[:2], -1)
         increments = _widened(self.future[:count, n:], width) + weights[:count, n:] @ drivers
         change = self._condition(first, end, increments, due)
@@ -200,7 +203,6 @@ class Conditioning:
         surprise = -np.linalg.solve(triangle.T, misfits[order, 0])
         pivots = np.diagonal(triangle)
         self.log_mass -= np.sum(np.log(np.abs(pivots)) + surprise**2 / 2) + own * LOG_ROOT_TWO_PI
-        self.log_mass -= self._log_density_as_noise(first, end)
         scores = (surprise * np.sign(pivots))[np.argsort(order)]
         self.scores[first:end][seen], *others = np.split(scores, np.cumsum([*map(len, rows)])[:-1])
         for kept, which, values in zip(self.sample_scores, due, others, strict=True):
@@ -210,8 +212,12 @@ class Conditioning:
         change[1:, 1:] = basis[:, len(order) :]
         return change
 
-    def _log_density_as_noise(self, first: int, end: int) -> float:
-        """Of the cells' increments, were they a Brownian motion's with the kernels B(s, s)."""
+    def _log_density_as_noise(self, first: int, end: int, own: Array) -> float:
+        """Of the cells' increments, were they a Brownian motion's with the kernels B(s, s).
+
+        It includes ½∫‖h − its midway value‖², the main term of first order in the log mass, from
+        `own`: the weights of each cell's drivers at its own end.
+        """
         n, seen, now = self.n, self.seen[first:end], self.cells.middles[first:end]
         if not seen.any():
             return 0.0
@@ -219,9 +225,9 @@ class Conditioning:
         loading = loading * (np.sqrt(self.measures[first:end, n:]) * seen)[:, :, None]
         cov = loading @ loading.mT + np.eye(self.p) * ~seen[:, :, None]
         changes = np.where(seen, self.cells.changes[first:end], 0)[:, :, None]
-        return (
-            -(np.linalg.slogdet(cov)[1].sum() + np.sum(changes * np.linalg.solve(cov, changes))) / 2
-        )
+        wander = own[:, n:, 1 : 1 + n] @ own[:, :n, 1 + n :] * seen[:, :, None] / 2
+        squares = [np.sum(part * np.linalg.solve(cov, part)) for part in (changes, wander)]
+        return (squares[1] - squares[0] - np.linalg.slogdet(cov)[1].sum()) / 2
 
     def _narrow(self) -> None:
         """Drops the normals that nothing depends on any more, whatever each variable's units."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from zakai.estimate import Array
 
-TOLERANCE = 1e-14  # of the largest eigenvalue
+TOLERANCE = 1e-13  # of the largest eigenvalue
 SPARE = 6  # directions that a sketch must find empty
 WAITING = 96  # columns added between two narrowings
 
@@ -41,7 +41,7 @@ class LowRank:
         self._first += times * self._shape[1]
 
     def _narrow(self, room: int) -> None:
-        """By a random sketch of the range (Halko, Martinsson and Tropp, 2011), on a common scale."""
+        """By a random sketch of the range (Halko, Martinsson and Tropp, 2011), free of units."""
         left, right = (part[: self._used, self._first :] for part in (self._left, self._right))
         n, rows = self._shape[1], left.shape[1]
         variances = np.abs(np.einsum("kr,kr->r", left, right)).reshape(-1, n).max(axis=0)

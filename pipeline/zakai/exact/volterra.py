@@ -150,24 +150,33 @@ def too_large(problem: Problem, share: float) -> str:
 
 
 def extrapolated(
-    method: str, run: Callable[[int], Answer], orders: range, affordable: Callable[[int], bool]
+    method: str,
+    run: Callable[[int], Answer],
+    orders: range,
+    affordable: Callable[[int, float], bool],
+    first_mass_order: int,
 ) -> Answer:
-    """Romberg's table over halvings of the cells. `orders` are those of the error's terms."""
+    """Romberg's table over halvings of the cells.
+
+    `orders` are those of the error's terms; the log mass has all from `first_mass_order` on.
+    `affordable` is told the next number of halvings and the error so far.
+    """
     row = [run(0)]
     for halvings in range(1, len(orders) + 1):
         previous, row = row, [run(halvings)]
-        for coarse, order in zip(previous, orders, strict=False):
-            row.append(_combined(row[-1], coarse, 1 / (2**order - 1)))
+        for column, coarse in enumerate(previous):
+            row.append(_combined(row[-1], coarse, orders[column], column + first_mass_order))
         # Against the last diagonal, not this row: that stays honest if the orders don't hold.
         best, rival = row[-1], (previous[-1] if halvings > 1 else row[0]).best
-        if best.best.distance(rival) < AGREED or not affordable(halvings + 1):
+        if (gap := best.best.distance(rival)) < AGREED or not affordable(halvings + 1, gap):
             break
     return dataclasses.replace(best, rival=rival, settings={"method": method, "halvings": halvings})
 
 
-def _combined(fine: Answer, coarse: Answer, share: float) -> Answer:
+def _combined(fine: Answer, coarse: Answer, order: int, mass_order: int) -> Answer:
     def beyond(own: dict[str, Array], other: dict[str, Array]) -> dict[str, Array]:
-        return {name: value + share * (value - other[name]) for name, value in own.items()}
+        gains = dict.fromkeys(own, 2**order - 1) | {"log_weights": 2**mass_order - 1}
+        return {name: value + (value - other[name]) / gains[name] for name, value in own.items()}
 
     law = Posterior(**beyond(vars(fine.best), vars(coarse.best)))
     return dataclasses.replace(fine, best=law, extras=beyond(fine.extras, coarse.extras))

@@ -8,13 +8,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from zakai.errors import InputError
 from zakai.experiment import Cluster
 
 CONNECT_SECONDS = 30
 LOOPBACK = "127.0.0.1"
+# Ctrl-C reaches the whole process group. The command alone answers it, and ends its workers.
+DEAF_TO_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 @contextlib.contextmanager
@@ -42,12 +44,19 @@ def _local(cluster: Cluster) -> LocalCluster:
         worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,
+        preload=[DEAF_TO_CTRL_C],
         silence_logs=logging.CRITICAL,
     )
 
 
 def _joined(cluster: Cluster) -> Client:
     """Dask's own configuration supplies the certificates for a tls:// address."""
+    secured = str(cluster.address).startswith("tls://")
+    if secured and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError(
+            f"cluster.address: {cluster.address} needs TLS certificates. Give Dask its "
+            "distributed.comm.tls settings: ca-file, client.cert and client.key."
+        )
     try:
         return Client(
             cluster.address, timeout=cluster.timeout or CONNECT_SECONDS, set_as_default=False

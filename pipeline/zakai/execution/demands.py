@@ -97,10 +97,11 @@ class PathsDemand:
         inside = bisect.bisect_left(self._stored, first + width) - bisect.bisect_left(
             self._stored, first
         )
+        inside -= name in self._shelf.names(self._stem)  # if it is damaged, it is made again whole
         if summary := self._shelf.fetch(name):
             self._tree.add(first, width, summary)
             self._counted(paths, False)
-        elif width > self._widest or (inside and width > 1):
+        elif width > self._widest or (inside > 0 and width > 1):
             yield from self._cover(first, width // 2)
             yield from self._cover(first + width // 2, width // 2)
         else:

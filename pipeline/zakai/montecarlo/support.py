@@ -17,6 +17,7 @@ from zakai.montecarlo.steps import Steps
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000
+SECONDS_A_UNIT = 2e-9  # of work; a normal is half a unit
 
 
 def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
@@ -65,14 +66,12 @@ def cost(problem: Problem, sampling: Sampling) -> float:
     model, form = problem.model, problem.pathwise
     steps, states = int(problem.step_counts(sampling.step).sum()), len(model.x)
     arithmetic = _arithmetic(form) * (1.5 if sampling.scheme == "second_order" else 1)
-    nanoseconds = steps * (0.5 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
-    nanoseconds += model.volterra_signal * steps**2 / 4 * arithmetic
-    nanoseconds += 3 * sum(len(taken.knots) for taken in problem.measurements)
-    nanoseconds += len(problem.snapshots) * (5 + states + states**2 / 10)
-    nanoseconds += (
-        (sampling.sampler == "sobol") * 2 * min(steps, 32) * min(len(form.diffusion[0]), 4)
-    )
-    return (10 + nanoseconds) * 1e-9
+    work = steps * (0.5 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
+    work += model.volterra_signal * steps**2 / 4 * arithmetic
+    work += 3 * sum(len(taken.knots) for taken in problem.measurements)
+    work += len(problem.snapshots) * (5 + states + states**2 / 10)
+    work += (sampling.sampler == "sobol") * 2 * min(steps, 32) * min(len(form.diffusion[0]), 4)
+    return (10 + work) * SECONDS_A_UNIT
 
 
 @lru_cache(maxsize=64)

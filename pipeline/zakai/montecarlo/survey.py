@@ -76,7 +76,7 @@ def _look(batch: Batch) -> Array:
         order = np.argsort(values)
         places = np.searchsorted(np.cumsum(weights[order]), [TAIL, 0.5, 1 - TAIL])
         low, middle, high = values[order[places]]
-        with np.errstate(over="ignore"):
+        with np.errstate(all="ignore"):
             offsets = values - middle
             spread = np.sqrt(max(np.sum(weights * offsets**2) - np.sum(weights * offsets) ** 2, 0))
         found.append((low - BEYOND * (middle - low), high + BEYOND * (high - middle), spread))

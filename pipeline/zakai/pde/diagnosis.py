@@ -41,6 +41,7 @@ def warnings(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -
         )
     cell = math.prod(axis.width for axis in problem.grid)
     distance = verdict.error.density.reshape(len(problem.snapshots), -1).sum(axis=1) * cell
+    distance = distance[problem.snapshots > problem.start]  # a narrow start is not resolved
     if verdict.size <= POOR and np.median(distance) > POOR_DENSITY:
         yield (
             f"the density may be off by {np.median(distance):.2g} in L1, though the moments are "

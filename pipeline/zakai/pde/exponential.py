@@ -39,9 +39,8 @@ def implicit(bands: Array, weights: Array, repeats: int) -> Array:
     return weights
 
 
-def explicit(apply: Callable[[Array], Array], radius: float, weights: Array, repeats: int) -> Array:
-    """exp(apply)^repeats · weights, by as many Taylor steps as stability needs."""
-    count = substeps(radius)
+def explicit(apply: Callable[[Array], Array], count: int, weights: Array, repeats: int) -> Array:
+    """exp(apply)^repeats · weights, by `count` Taylor steps for each."""
     for _ in range(count * repeats):
         total = weights
         for order in (4, 3, 2, 1):

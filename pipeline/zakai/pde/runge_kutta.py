@@ -55,12 +55,12 @@ class RungeKutta(Stepper):
 
         if self.operator.terms.steady:
             (always,) = frozen(leg.offset)
-            parts = exponential.substeps(always.radius * leg.step)
+            parts = self.parts(always.radius * leg.step, leg)
             yield from [Substep(leg.step / parts, always, always, always)] * (parts * leg.steps)
             return
         for times in leg.times(STAGE_TIMES).reshape(-1, 3):
             start, *later = frozen(*times)
-            parts = exponential.substeps(max(at.radius for at in (start, *later)) * leg.step)
+            parts = self.parts(max(at.radius for at in (start, *later)) * leg.step, leg)
             length = leg.step / parts
             for part in range(parts):
                 middle, end = frozen(*times[0] + length * (part + STAGE_TIMES[1:]))

@@ -46,6 +46,7 @@ class Stepper:
     def __init__(self, terms: Terms, lines: tuple[Line, ...]) -> None:
         self.operator = Operator(terms, lines)
         self.banded = self.is_banded(terms)
+        self._lattice = all(line.lattice for line in lines)
         self.latest: Generator  # the generator last used, for the checks on the domain
 
     @classmethod
@@ -64,15 +65,20 @@ class Stepper:
         """The weights after the leg, and the log of a factor that has been taken out of them."""
         if self.is_steady(self.operator.terms):
             (generator,) = self.generators(leg, np.array([leg.offset]))
-            weights, level = self._exponential([generator], [leg.step], weights, leg.steps)
+            weights, level = self._exponential([generator], [leg.step], weights, leg, leg.steps)
             return weights, level * leg.steps
         log_factor = 0.0
         for times in leg.times(GAUSS_TIMES).reshape(-1, 2):
             pair = self.generators(leg, times)
             for shares in (MAGNUS_SHARES, MAGNUS_SHARES[::-1]):
-                weights, level = self._exponential(pair, list(shares * leg.step), weights, 1)
+                weights, level = self._exponential(pair, list(shares * leg.step), weights, leg, 1)
                 log_factor += level
         return weights, log_factor
+
+    def parts(self, radius: float, leg: Leg) -> int:
+        """Of a step, for stability. A lattice has no cells to refine, so there the parts must
+        shrink with the steps, or refinement would not show their error."""
+        return exponential.substeps(radius * (leg.steps if self._lattice else 1))
 
     def restart(self) -> None:
         """Told when a measurement has changed the weights since the last leg."""
@@ -86,7 +92,12 @@ class Stepper:
         return found
 
     def _exponential(
-        self, generators: Sequence[Generator], spans: list[float], weights: Array, repeats: int
+        self,
+        generators: Sequence[Generator],
+        spans: list[float],
+        weights: Array,
+        leg: Leg,
+        repeats: int,
     ) -> tuple[Array, float]:
         """Applies exp(Σ span·generator), with the potential's mean taken out."""
         bands, potential = spans[0] * generators[0].motion.bands, spans[0] * generators[0].potential
@@ -103,8 +114,8 @@ class Stepper:
             for leap in generator.leaps
         ]
         apply = exponential.action(self.operator.shifts, bands, leaps)
-        radius = exponential.spectral_radius(bands, leaps)
-        return exponential.explicit(apply, radius, weights, repeats), level
+        parts = self.parts(exponential.spectral_radius(bands, leaps), leg)
+        return exponential.explicit(apply, parts, weights, repeats), level
 
 
 def centred(potential: Array, weights: Array) -> tuple[Array, float]:

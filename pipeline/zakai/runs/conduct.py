@@ -6,7 +6,6 @@ from typing import Any
 from zakai.errors import RunError, ZakaiError
 from zakai.estimate import Survey
 from zakai.montecarlo.support import notes
-from zakai.problem.problem import Problem
 from zakai.runs import defaults, doubts
 from zakai.runs.outcome import Outcome
 from zakai.runs.prepare import Run
@@ -40,7 +39,8 @@ def _surveyed(run: Run) -> Plan[Run]:
     else:
         # The default step first, so that a sweep over time.step shares its grid and references.
         steps = dict.fromkeys([run.default_step, min(run.default_step, run.sampling.step)])
-        calls = [Call(f"{__name__}:survey", bare, (step, run.sampling.scheme)) for step in steps]
+        entry = "zakai.montecarlo.survey:survey"
+        calls = [Call(entry, bare, (step, run.sampling.scheme)) for step in steps]
     for call in calls:
         (answer,) = yield [call]
         if isinstance(answer, Survey):
@@ -48,12 +48,6 @@ def _surveyed(run: Run) -> Plan[Run]:
             problem = dataclasses.replace(problem, grid=grid, survey=answer)
             return dataclasses.replace(run, problem=problem)
     raise answer
-
-
-def survey(problem: Problem, step: float, scheme: Any) -> Survey:
-    from zakai.montecarlo.survey import survey
-
-    return survey(problem, step, scheme=scheme)
 
 
 def _request(name: str, run: Run) -> Request:
@@ -105,12 +99,16 @@ def _take(outcome: Outcome, name: str, answer: Any) -> ZakaiError | None:
     if run.experiment.solvers is None and name != run.solvers[0]:
         outcome.warnings.append(f"{name} was left out: {answer}")
         return None
-    return type(answer)(f"{name}: {answer}")
+    return type(answer)(_from(name, str(answer)))
+
+
+def _from(solver: str, message: str) -> str:
+    return message if message.startswith(solver) else f"{solver}: {message}"
 
 
 def _doubts(outcome: Outcome) -> list[str]:
     run, estimates = outcome.run, outcome.estimates
-    found = [f"{name}: {w}" for name, estimate in estimates.items() for w in estimate.warnings]
+    found = [_from(name, w) for name, estimate in estimates.items() for w in estimate.warnings]
     if "monte_carlo" in estimates:
         asked = run.experiment.scheme == "second_order" or run.experiment.sampler == "sobol"
         found += notes(run.problem, run.sampling) if asked else ()

@@ -37,7 +37,9 @@ class Run:
     def subject(self) -> Subject | None:
         if (study := self.experiment.study) is None:
             return None
-        return Subject(study, self.problem, self.sampling, self.batch_size, self.default_step)
+        # A study has its own numbers of paths, so its batches aren't shrunk to suit `paths`.
+        batch_size = self.experiment.batch_size or defaults.BATCH_SIZE
+        return Subject(study, self.problem, self.sampling, batch_size, self.default_step)
 
     def resolved(self) -> Experiment:
         """The experiment with its defaults written in, but for those that a tolerance picks."""

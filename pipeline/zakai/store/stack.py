@@ -5,7 +5,7 @@ import numpy as np
 from zakai.estimate import Array
 from zakai.store.tables import Table
 
-_MISSING = {"f": np.nan, "O": "", "b": False, "i": 0, "M": np.datetime64("NaT")}
+_MISSING = {"f": np.nan, "O": "", "b": False, "i": 0, "M": np.datetime64("NaT", "ns")}
 
 
 def stack(

@@ -16,6 +16,8 @@ from zakai.work.solvers import SOLVERS
 from zakai.work.trials import Trials, final_only
 
 NEEDS = "pde"
+# By the number of states. The levels share this solution's domain, so that it is no floor.
+TOLERANCES = {1: 1e-10, 2: 1e-6, 3: 1e-3}
 
 
 def check(subject: Subject) -> None:
@@ -32,13 +34,14 @@ def plan(subject: Subject) -> Plan[Findings]:
     from zakai.pde.solve import cell_width, ladder
 
     problem = final_only(subject.problem)
-    (solved,) = yield from ask(Call(SOLVERS["pde"].entry, problem))
+    tolerance = TOLERANCES[len(problem.model.states)]
+    (solved,) = yield from ask(Call(SOLVERS["pde"].entry, problem, (tolerance,)))
     default = 6 - len(problem.model.states)
     coarsenings = ladder(solved.settings, subject.level_count(default, most=8))
     calls = (Call(f"{__name__}:solve_level", problem, (solved.settings, c)) for c in coarsenings)
     levels = yield from ask(*calls)
     trials = Trials.joined(levels, axis=1)
-    reference = yield from reference_for(subject, problem, most_states=3)
+    reference = yield from reference_for(subject, problem, TOLERANCES)
     reference = reference or Reference("finest level", levels[-1], round_off(trials))
     widths = cell_width(solved.settings) * np.array(coarsenings)
     metrics = {

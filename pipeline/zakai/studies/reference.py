@@ -8,10 +8,10 @@ from zakai.problem.problem import Problem
 from zakai.studies.findings import Subject
 from zakai.studies.fit import by_metric
 from zakai.work.requests import Call, Plan, Unfinished
-from zakai.work.solvers import MOST_STATES_FOR_DEFAULT_PDE, SOLVERS, refusal
+from zakai.work.solvers import SOLVERS, refusal
 from zakai.work.trials import Trials
 
-PDE_TOLERANCE = {1: 1e-6, 2: 1e-4, 3: 1e-3}  # by the number of states
+PDE_TOLERANCES = {1: 1e-6, 2: 1e-4}  # by the number of states
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,14 @@ def applies(solver: str, subject: Subject) -> bool:
 
 
 def reference_for(
-    subject: Subject, problem: Problem, most_states: int = MOST_STATES_FOR_DEFAULT_PDE
+    subject: Subject, problem: Problem, tolerances: dict[int, float] = PDE_TOLERANCES
 ) -> Plan[Reference | None]:
     """`exact` where it applies, else a finely solved `pde`, else None."""
     states = len(problem.model.states)
-    for name in ("exact", "pde")[: 1 + (states <= most_states)]:
+    for name in ("exact", "pde")[: 1 + (states in tolerances)]:
         if not applies(name, subject):
             continue
-        arguments = (PDE_TOLERANCE[states],) if name == "pde" else ()
+        arguments = (tolerances[states],) if name == "pde" else ()
         (answer,) = yield [Call(SOLVERS[name].entry, problem, arguments)]
         if isinstance(answer, Unfinished):
             raise answer

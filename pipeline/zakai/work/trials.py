@@ -50,7 +50,8 @@ def final_only(problem: Problem) -> Problem:
 
 def ladder_cost(problem: Problem, sampling: Sampling, halvings: tuple[int, ...]) -> float:
     """Rough seconds a path, on all the rungs."""
-    return cost(problem, sampling) * sum(2**halving for halving in halvings)
+    growth = 4 if problem.model.volterra_signal else 2
+    return cost(problem, sampling) * sum(growth**halving for halving in halvings)
 
 
 def trial_calls(
