@@ -1,5 +1,7 @@
 """The `zakai` command: words in, an exit code out."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +17,9 @@ def main(words: Sequence[str] | None = None) -> int:
     # Dask's workers have these set; with them, an inline run gives the same bits.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Importing the libraries makes a million objects, and collecting among them takes a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from zakai.cli import commands

@@ -17,7 +17,7 @@ from zakai.montecarlo.steps import Steps
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000
-SECONDS_A_UNIT = 2e-9  # of work; a normal is half a unit
+SECONDS_A_UNIT = 2e-9  # of work; drawing a normal is 0.7 of one
 
 
 def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
@@ -65,8 +65,8 @@ def cost(problem: Problem, sampling: Sampling) -> float:
     """Seconds a path, to a factor of two or so. It never reads a clock, so choices reproduce."""
     model, form = problem.model, problem.pathwise
     steps, states = int(problem.step_counts(sampling.step).sum()), len(model.x)
-    arithmetic = _arithmetic(form) * (1.5 if sampling.scheme == "second_order" else 1)
-    work = steps * (0.5 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
+    arithmetic = _arithmetic(form, model.x, sampling.scheme)
+    work = steps * (0.7 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
     work += model.volterra_signal * steps**2 / 4 * arithmetic
     work += 3 * sum(len(taken.knots) for taken in problem.measurements)
     work += len(problem.snapshots) * (5 + states + states**2 / 10)
@@ -75,12 +75,14 @@ def cost(problem: Problem, sampling: Sampling) -> float:
 
 
 @lru_cache(maxsize=64)
-def _arithmetic(form: Pathwise) -> float:
-    formulas = sp.Tuple(
-        *form.drift, form.potential, *(b for row in form.diffusion for b in row if b)
-    )
-    parts = set(sp.preorder_traversal(formulas))
-    return sum(0.8 if part.is_Function else 0.04 * bool(part.args) for part in parts)
+def _arithmetic(form: Pathwise, x: tuple[sp.Symbol, ...], scheme: str) -> float:
+    def work(*formulas: sp.Expr) -> float:
+        parts = {part for part in sp.preorder_traversal(sp.Tuple(*formulas)) if part.has(*x)}
+        return sum(1.5 if part.is_Function else 0.05 for part in parts)
+
+    drifts, noises = (2, 5) if scheme == "second_order" else (1, 1)
+    sizes = (size for row in form.diffusion for size in row if size != 0)
+    return drifts * work(*form.drift) + 2 * work(form.potential) + noises * work(*sizes)
 
 
 def _first_order_part(problem: Problem) -> str | None:

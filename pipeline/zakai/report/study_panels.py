@@ -31,7 +31,7 @@ def convergence(axes: Axes, study: xr.Dataset, prefix: str = "") -> None:
             sizes, guide, "--", color=style.GREY, linewidth=0.9, label=f"theory: {expected:g}"
         )
     _log_axes(axes, errors)
-    axes.set(xlabel=style.text(study.refined.item()), ylabel="error at the end")
+    axes.set(xlabel=style.text(study.refined.item()), ylabel="error")
     axes.set_title(
         f"Against {style.text(study.reference.item())}" + (", over seeds" if prefix else "")
     )
@@ -43,7 +43,7 @@ def error_against_cost(axes: Axes, study: xr.Dataset) -> None:
         error = study.error.sel(metric=metric)
         axes.plot(study.seconds, error.where(error > 0), marker + "-", color=colour, label=label)
     _log_axes(axes, study.error.values)
-    axes.set(xlabel="seconds on one core", ylabel="error at the end", title="Error against cost")
+    axes.set(xlabel="seconds on one core", ylabel="error", title="Error against cost")
     axes.legend(loc="lower left")
 
 

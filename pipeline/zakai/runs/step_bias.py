@@ -28,7 +28,7 @@ def bias_calls(run: Run, paths: int | None = None, first_replicate: int = 1) -> 
 def step_bias(run: Run, answers: list[Trials]) -> StepBias:
     """Richardson's estimate: halving the step removes the share 1 − 2^−order of the bias."""
     trials = Trials.joined(answers)
-    figures = np.concatenate([trials.log_mass[..., None], trials.mean], axis=-1)
+    figures = np.concatenate([trials.log_mass, trials.mean], axis=-1)
     biases = (figures[:, 0] - figures[:, 1]) / (1 - 2.0 ** -order(run.problem, run.sampling.scheme))
     return StepBias(biases.mean(axis=0), biases.std(axis=0, ddof=1) / math.sqrt(len(biases)))
 

@@ -66,13 +66,11 @@ VARIABLES: dict[str, dict[str, Variable]] = {
         ),
     },
     STUDY: {
-        "error": Variable(_BY_LEVEL, "the root mean square error at the end; for `step`, the bias"),
+        "error": Variable(_BY_LEVEL, "the root mean square error; for `step`, the bias"),
         "bias": Variable(_BY_LEVEL, "the part of it that the replicates share"),
         "spread": Variable(_BY_LEVEL, "the standard deviation over replicates"),
         "replicate_error": Variable((*_BY_LEVEL, "replicate"), "each replicate's error"),
-        "fitted": Variable(
-            _BY_LEVEL, "false for the levels at the floor, which the fit leaves out"
-        ),
+        "fitted": Variable(_BY_LEVEL, "false for the levels that the fit leaves out"),
         "seconds": Variable(("level",), "the cost of one replicate on one core"),
         "level_size": Variable(("level",), "the paths, step, cell width or spacing"),
         **_with_error(

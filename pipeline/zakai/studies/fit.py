@@ -11,7 +11,9 @@ from zakai.studies.findings import FEWEST_LEVELS, Convergence
 from zakai.work.trials import Trials
 
 CLEAR = 3.0  # how many times larger than another a thing must be to stand clear of it
-RESAMPLES = 200
+RESAMPLES = 100
+LEAST_SCATTER = 0.02  # of a log error, so that no precise level outweighs all the others
+STRAIGHT = 0.08  # a change of slope that counts as none
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def by_metric(trials: Trials) -> dict[str, Gaps]:
     return {
         "density_l1": Gaps(trials.density, 1),
         "mean": Gaps(trials.mean, 2),
-        "log_mass": Gaps(trials.log_mass[..., None], 2),
+        "log_mass": Gaps(trials.log_mass, 2),
     }
 
 
@@ -73,9 +75,12 @@ def converge(
     floor_is: str,
     measure: Callable[[Gaps], Array] = lambda gaps: gaps.rms,
 ) -> Convergence:
-    """Fits log error against log `fineness` (a step, or 1/paths) over the leading levels whose
-    errors stand clear of `floor`. The order's error is the larger of its spread over replicates
-    drawn with replacement, and what the scatter about the line implies."""
+    """Fits log error against log `fineness` (a step, or 1/paths) over the levels whose errors
+    stand clear of `floor`, less any coarse ones that are clearly off the line of the others.
+
+    The order's error is the larger of its spread over replicates drawn with replacement, and what
+    the scatter about the line implies.
+    """
     error = measure(gaps)
     fitted = np.logical_and.accumulate(error > CLEAR * floor)
     order = order_error = constant = math.nan
@@ -83,11 +88,17 @@ def converge(
     if fitted.sum() < FEWEST_LEVELS:
         note = f"No order: under {FEWEST_LEVELS} levels stand clear of {floor_is}."
     else:
-        x = np.log(fineness[fitted])
-        (slope, intercept), cov = np.polyfit(x, np.log(error[fitted]), 1, cov=True)
-        slope_error = max(math.sqrt(cov[0, 0]), _bootstrap(gaps, fitted, x, measure))
+        x, logs = np.log(fineness[fitted]), np.log(error[fitted])
+        weights = 1 / np.hypot((floor / error.clip(1e-300))[fitted], LEAST_SCATTER)
+        redrawn = _bootstrap(Gaps(gaps.values[:, fitted], gaps.power), measure)
+        first = _first_on_the_line(x, logs, redrawn, weights)
+        fitted[:first] = False
+        x, logs, redrawn, weights = (each[first:] for each in (x, logs, redrawn, weights))
+        (slope, intercept), cov = np.polyfit(x, logs, 1, w=weights, cov=True)
+        slope_error = max(math.sqrt(cov[0, 0]), np.polyfit(x, redrawn, 1, w=weights)[0].std())
         if slope > CLEAR * slope_error:
             order, order_error, constant = slope, slope_error, math.exp(intercept)
+            note = "Coarse levels that other terms bend are left out." if first else ""
         else:
             note = (
                 "No order: the error does not fall clearly over these levels. "
@@ -100,13 +111,21 @@ def converge(
     )
 
 
-def _bootstrap(gaps: Gaps, fitted: Array, x: Array, measure: Callable[[Gaps], Array]) -> float:
-    values = gaps.values[:, fitted]
-    if len(values) == 1:
-        return 0.0
-    rng = np.random.default_rng(0)
-    slopes = []
-    for _ in range(RESAMPLES):
-        errors = measure(Gaps(values[rng.integers(len(values), size=len(values))], gaps.power))
-        slopes.append(np.polyfit(x, np.log(np.maximum(errors, 1e-300)), 1)[0])
-    return float(np.std(slopes))
+def _bootstrap(gaps: Gaps, measure: Callable[[Gaps], Array]) -> Array:
+    """(level, resample): the log errors of replicates drawn with replacement."""
+    rng, count = np.random.default_rng(0), len(gaps.values)
+    draws = rng.integers(count, size=(RESAMPLES if count > 1 else 1, count))
+    errors = [measure(Gaps(gaps.values[drawn], gaps.power)) for drawn in draws]
+    return np.log(np.maximum(errors, 1e-300)).T
+
+
+def _first_on_the_line(x: Array, logs: Array, redrawn: Array, weights: Array) -> int:
+    """An order is a limit. The level from which the slope has stopped changing, as far as the
+    finer levels can tell. The order that theory expects plays no part in this."""
+    for first in range(len(x) - FEWEST_LEVELS):
+        both, rest = np.column_stack([logs, redrawn]), slice(first + 1, None)
+        own = (both[first] - both[first + 1]) / (x[first] - x[first + 1])
+        bend = own - np.polyfit(x[rest], both[rest], 1, w=weights[rest])[0]
+        if abs(bend[0]) < max(STRAIGHT, (CLEAR + 1) * bend[1:].std()):
+            return first
+    return len(x) - FEWEST_LEVELS

@@ -1,5 +1,6 @@
 """The PDE's error against its cells and step, refined together."""
 
+import dataclasses
 import time
 from typing import Any
 
@@ -13,9 +14,10 @@ from zakai.studies.fit import converge, gaps_between, round_off
 from zakai.studies.reference import Reference, reference_for
 from zakai.work.requests import Call, Plan, ask
 from zakai.work.solvers import SOLVERS
-from zakai.work.trials import Trials, final_only
+from zakai.work.trials import Trials
 
 NEEDS = "pde"
+TIMES = 6
 # By the number of states. The levels share this solution's domain, so that it is no floor.
 TOLERANCES = {1: 1e-10, 2: 1e-6, 3: 1e-3}
 
@@ -33,7 +35,10 @@ def check(subject: Subject) -> None:
 def plan(subject: Subject) -> Plan[Findings]:
     from zakai.pde.solve import cell_width, ladder
 
-    problem = final_only(subject.problem)
+    # At any one time a figure's leading error may happen to vanish, with no noise to hide that.
+    problem = subject.problem
+    times = np.linspace((problem.start + problem.end) / 2, problem.end, TIMES)
+    problem = dataclasses.replace(problem, snapshots=times, points=())
     tolerance = TOLERANCES[len(problem.model.states)]
     (solved,) = yield from ask(Call(SOLVERS["pde"].entry, problem, (tolerance,)))
     default = 6 - len(problem.model.states)

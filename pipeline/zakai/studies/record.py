@@ -109,7 +109,8 @@ def _solve(
     if solver == "pde":
         from zakai.pde.solve import solve_on
 
-        return solve_on(problem, settings)
+        # The coarsest mesh will do: its error is common to the levels.
+        return solve_on(problem, settings, coarsening=settings["division"])
     entry = function_named(SOLVERS[solver].entry)
     if solver == "exact":
         return entry(problem)

@@ -21,8 +21,8 @@ from zakai.work.requests import Plan, ask
 from zakai.work.trials import Trials, final_only, ladder_cost, trial_calls
 
 REPLICATES = 32
-CORE_SECONDS = 40
-MOST_PATHS = 2**17  # a replicate
+CORE_SECONDS = 100
+MOST_PATHS = 2**18  # a replicate
 MOST_CELLS = 16  # along a state: in narrower cells, noise hides the density's bias
 FIRST_REPLICATE = 2 * 10**6
 NEEDS = "monte_carlo"
@@ -69,8 +69,10 @@ def plan(subject: Subject) -> Plan[Findings]:
 
 
 def _steps(subject: Subject) -> Array:
-    count, listed = subject.level_count(default=4, most=12), subject.study.levels
-    problem = final_only(subject.problem)
+    problem, listed = final_only(subject.problem), subject.study.levels
+    # The second-order terms of the weight can outweigh Euler's own until the step is fine.
+    first_order = order(problem, subject.sampling.scheme) == 1 and not problem.model.volterra_signal
+    count = subject.level_count(default=7 if first_order else 4, most=12)
     lengths = np.diff(problem.knots)
     if not isinstance(listed, tuple):
         longest = np.max(lengths / problem.step_counts(4 * subject.default_step))

@@ -1,4 +1,4 @@
-"""Independent repeats of a filter, of which only the final figures are kept."""
+"""Independent repeats of a filter, as the figures that their errors are measured in."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -21,19 +21,20 @@ TASK_SECONDS = 1.0
 class Trials:
     """Every array's first axes are (replicate, rung)."""
 
-    log_mass: Array
-    mean: Array  # and state
-    density: Array  # and cell: the probability of each, flattened
+    log_mass: Array  # and snapshot
+    mean: Array  # and snapshot × state
+    density: Array  # and snapshot × cell: the probability of each
     seconds: Array
 
     @classmethod
     def of(cls, problem: Problem, rungs: Sequence[Estimate], seconds: Sequence[float]) -> "Trials":
-        """One replicate."""
-        volume = np.prod([axis.width for axis in problem.grid])
+        """One replicate. Several snapshots are scaled so that a norm averages over them."""
+        count = len(problem.snapshots)
+        volume = np.prod([axis.width for axis in problem.grid]) / count
         return cls(
-            np.array([[rung.value.log_mass[-1] for rung in rungs]]),
-            np.array([[rung.value.mean[-1] for rung in rungs]]),
-            np.array([[rung.value.density[-1].ravel() * volume for rung in rungs]]),
+            np.array([[rung.value.log_mass / count**0.5 for rung in rungs]]),
+            np.array([[rung.value.mean.ravel() / count**0.5 for rung in rungs]]),
+            np.array([[rung.value.density.ravel() * volume for rung in rungs]]),
             np.array([seconds]),
         )
 
