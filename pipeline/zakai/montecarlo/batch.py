@@ -24,6 +24,7 @@ class Batch:
         self.move, self.guide, self.seconds = 0, UNGUIDED, 0.0
         self.replaced = 0  # blown-up paths that resampling has removed
         self._leg: Leg | None = None
+        self._copies: dict[int, Array] = {}
         self._noise = Noise.of(key, paths, kernel.normals, timetable.steps.halving, use)
         predictions = np.zeros((0 if timetable.forecasts is None else timetable.entries[-1], 5))
         predictions[:, 0] = -np.finfo(float).max
@@ -59,9 +60,10 @@ class Batch:
         return depleted
 
     def read(self, first: int, count: int = 1) -> Array:
-        """(row, path): a copy of some consecutive rows."""
+        """(row, path): a copy of some consecutive rows, good until they are read again."""
         lanes = self.swarm.lanes
-        rows = np.empty((count, len(lanes), BLOCK))
+        if (rows := self._copies.get(first)) is None:
+            rows = self._copies[first] = aligned_zeros((count, len(lanes), BLOCK))
         rows[:] = lanes[:, first : first + count, :BLOCK].swapaxes(0, 1)
         return rows.reshape(count, len(lanes) * BLOCK)[:, : self.paths]
 

@@ -47,6 +47,14 @@ def exp(x: float) -> float:
 
 
 @inlined
+def exp_to_one(x: float) -> float:
+    """exp x for x ≤ 0, which is quicker. What would be subnormal is 0."""
+    exponent, rest = _split_exp(x, 0.0)
+    scale = _power_of_two(exponent + uint64(_BIAS))
+    return 0.0 if x < -708.0 else scale * rest + scale
+
+
+@inlined
 def expm1(x: float) -> float:
     exponent, rest = _split_exp(_clip(x, -40.0, 710.0), 0.0)
     half = _power_of_two(exponent + uint64(_BIAS - 1))  # the whole power may overflow

@@ -6,14 +6,13 @@ from typing import NamedTuple
 from numpy import int64, uint64
 
 from zakai.estimate import Array
-from zakai.montecarlo.elementary import exp
 from zakai.montecarlo.instructions import FIRST, JUMP, KIND, MIX, NUMBERS, RUN, SECOND, THIRD, Leg
 from zakai.montecarlo.jit import cached, call, internal, scratch
 from zakai.montecarlo.noise import Guide, Noise, follow, split
 from zakai.montecarlo.resampling import weigh
 from zakai.montecarlo.sizes import BLOCK, ROW
 from zakai.montecarlo.streams import draw_normals, split_mix
-from zakai.montecarlo.summarise import block_dot
+from zakai.montecarlo.summarise import block_dot, exponentiate
 
 LONGEST_UNWATCHED = 16  # steps between two looks at the weights
 MOST_JUMPS = 10_000  # of one path in half a step; past this it counts as blown up
@@ -151,7 +150,8 @@ def _average(swarm: Swarm, block: int, count: int, entry: Array) -> None:
     for path in range(count):
         peak = logs[path] if peak < logs[path] < math.inf else peak
     for path in range(count):
-        weights[path] = exp(logs[path] - peak)
+        weights[path] = logs[path] if logs[path] < math.inf else -math.inf
+    exponentiate(weights[:count], peak)
     total = 0.0
     for path in range(count):
         misfit = lanes[swarm.states + MISFIT, path]

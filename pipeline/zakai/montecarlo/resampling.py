@@ -5,10 +5,9 @@ import math
 from numpy import uint32
 
 from zakai.estimate import Array
-from zakai.montecarlo.elementary import exp
 from zakai.montecarlo.jit import cached
 from zakai.montecarlo.sizes import BLOCK
-from zakai.montecarlo.summarise import heaviest, weight_sums
+from zakai.montecarlo.summarise import exponentiate, heaviest, weight_sums
 
 
 @cached
@@ -32,8 +31,7 @@ def weigh(lanes: Array, states: int, paths: int, weights: Array) -> tuple[float,
         for path in range(count, BLOCK):
             out[path] = -math.inf
     peak = weights[heaviest(weights)]
-    for path in range(len(weights)):
-        weights[path] = exp(weights[path] - peak)
+    exponentiate(weights, peak)
     total, square_total = weight_sums(weights)
     return peak + math.log(total), total * total / square_total, blown_up
 

@@ -28,9 +28,10 @@ _ONE = 0x3FF0000000000000  # the bits of 1.0
 _ONE_32 = 0x3F800000
 _ROOT_HALF_32 = 0x3F3504F3
 _MANTISSA_32 = 0x7FFFFF
-_TWICE_ATANH = tuple(2 / (2 * k + 1) for k in range(5))
-_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(7))
-_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(6))
+# Chebyshev fits in powers of x², to float32's precision: 2 atanh(x)/x, cos x and sin(x)/x.
+_TWICE_ATANH = (2.00000024, 0.666522575, 0.412953295)
+_COS = (0.999999953, -0.499999048, 0.0416635732, -0.00138536295, 2.31524167e-05)
+_SIN = (0.999999996, -0.166666579, 0.00833305017, -0.000198090174, 2.60510763e-06)
 
 
 def stream_key(seed: int, replicate: int, batch: int, purpose: str) -> Array:
@@ -61,11 +62,13 @@ def draw_normals(stream: Array, out: Array, count: int) -> None:
     pairs, count = out.reshape(len(out) // 2, 2 * BLOCK), min(count, BLOCK)
     for row in range(len(pairs)):
         pair = pairs[row]
-        # Two loops, because the second fits twice as many paths in a register.
+        # Separate loops fit more paths in a register, and keep their constants in the others.
         for path in range(count):
             bits = _next_bits(stream, path)
             pair[path] = _open_unit(bits, 40)
             pair[BLOCK + path] = int32(bits & uint64(0xFFFFFF))
+        for path in range(count):
+            pair[path] = float32(-2) * log_float32(pair[path])
         for path in range(count):
             pair[path], pair[BLOCK + path] = _box_muller(pair[path], pair[BLOCK + path])
 
@@ -122,10 +125,10 @@ def _open_unit(bits: Bits, width: int) -> float:
 
 
 @inlined
-def _box_muller(uniform: float, angle_count: float) -> tuple[float, float]:
+def _box_muller(square_radius: float, angle_count: float) -> tuple[float, float]:
     """The count's last bit picks a half of the circle, and the rest an angle within it."""
     sign = uint32(uint32(int32(angle_count)) << uint32(31))
-    radius = np.sqrt(float32(-2) * log_float32(uniform))
+    radius = np.sqrt(square_radius)
     radius = float32_from_bits(uint32(float32_bits(radius) ^ sign))
     angle = angle_count * float32(math.pi / 2**24) - float32(math.pi / 2)
     square = angle * angle

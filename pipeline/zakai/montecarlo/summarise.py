@@ -13,7 +13,7 @@ from numba import types
 from numpy import int32, uint32
 
 from zakai.estimate import Array, Axis
-from zakai.montecarlo.elementary import exp
+from zakai.montecarlo.elementary import exp_to_one
 from zakai.montecarlo.jit import cached, internal, intrinsic, scratch
 from zakai.montecarlo.sizes import BLOCK, aligned_zeros
 from zakai.montecarlo.summary import Summary
@@ -30,6 +30,7 @@ class Tally:
         self._gridded = np.array([states.index(axis.state) for axis in grid], np.int64)
         self._axes = np.array([(a.low, a.high, a.cells) for a in grid], float).reshape(-1, 3)
         self._centred = aligned_zeros((len(states), BLOCK))
+        self._weights = np.empty(0)
         self._totals = np.full((snapshots, 3), np.nan)
         self._least_ess = np.full(snapshots, np.inf)
         self._mean = np.zeros((snapshots, len(states)))
@@ -57,13 +58,15 @@ class Tally:
         for given, wanted in (states, self._mean), (values, self._estimates):
             if len(given) != wanted.shape[1] or given.shape[1] < len(log_weights):
                 raise ValueError(f"{given.shape} is not ({wanted.shape[1]}, {len(log_weights)})")
+        if len(self._weights) != (padded := -(-len(log_weights) // BLOCK) * BLOCK):
+            self._weights = aligned_zeros((padded,))
         log_sum, log_square_sum, blown_up = summarise(
             np.ascontiguousarray(states),
             np.ascontiguousarray(log_weights),
             np.ascontiguousarray(values),
             self._gridded,
             self._axes,
-            np.empty(-(-len(log_weights) // BLOCK) * BLOCK),
+            self._weights,
             self._centred,
             self._mean[snapshot],
             self._cov[snapshot],
@@ -116,8 +119,7 @@ def summarise(
     peak = weights[best]
     if peak == -math.inf:
         return peak, peak, blown_up
-    for path in range(len(weights)):
-        weights[path] = exp(weights[path] - peak)
+    exponentiate(weights, peak)
     total, square_total = weight_sums(weights)
     for path in range(len(weights)):
         weights[path] *= 1 / total
@@ -169,6 +171,13 @@ def heaviest(log_weights: Array) -> int:
 
 
 @internal
+def exponentiate(logs: Array, peak: float) -> None:
+    """In place, relative to the largest."""
+    for path in range(len(logs)):
+        logs[path] = exp_to_one(logs[path] - peak)
+
+
+@internal
 def weight_sums(weights: Array) -> tuple[float, float]:
     ones = scratch()
     for path in range(BLOCK):
@@ -212,7 +221,7 @@ def _add_histogram(
     states: Array, weights: Array, paths: int, gridded: Array, axes: Array, histogram: Array
 ) -> None:
     """Cells hold their lower edge, and the last its upper edge too, as in np.histogram."""
-    cells = scratch()  # flat indices, as floats so that NaN can mean off the grid
+    cells, shares = scratch(), scratch()  # flat indices, as floats: NaN means off the grid
     for start in range(0, paths, BLOCK):
         block, count = weights[start:], min(BLOCK, paths - start)
         for path in range(BLOCK):
@@ -225,8 +234,11 @@ def _add_histogram(
                 flat = cells[path] * size + (cell if cell < size - 1 else size - 1)
                 cells[path] = flat if (row[path] >= low) & (row[path] <= high) else math.nan
         for path in range(count):
-            if cells[path] >= 0:
-                histogram[uint32(int32(cells[path]))] += block[path]
+            # A path off the grid adds nothing to the first cell, which spares a branch.
+            shares[path] = block[path] if cells[path] >= 0 else 0.0
+            cells[path] = cells[path] if cells[path] >= 0 else 0.0
+        for path in range(count):
+            histogram[uint32(int32(cells[path]))] += shares[path]
 
 
 @internal
