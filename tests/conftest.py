@@ -8,6 +8,8 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.small_runs"]
+
 
 def pytest_configure(config):
     """One kernel cache for all the test processes, empty at first unless ZAKAI_CACHE names one."""

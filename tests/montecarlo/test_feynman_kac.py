@@ -47,7 +47,9 @@ def test_the_density_at_points_in_four_states_with_samples():
     truth = [stats.multivariate_normal(*m).pdf(points) for m in zip(law.mean, law.cov, strict=True)]
     gaps = np.abs(found.extras["point_density"] - scale[:, None] * truth)
     assert np.all(gaps < STANDARD_ERRORS * found.extras["point_density_error"] + 1e-12)
-    assert np.all(found.extras["point_density_error"] < 0.03)  # of the largest: the check above can fail
+    assert np.all(
+        found.extras["point_density_error"] < 0.03
+    )  # of the largest: the check above can fail
     assert np.isnan(found.value.mean).all()
 
 

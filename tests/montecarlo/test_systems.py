@@ -1,5 +1,7 @@
 """Paths against the other solvers, on the systems that no case covers."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -20,10 +22,14 @@ BUMPY = {"jumps": {"N": "2*(1 + tanh(x)^2)"}}
         scalar("-x*dt + 0.5*dV + normal(-x/2, 0.8)*dN", **BUMPY),
         scalar("-x*dt + 0.5*dV + 0.7*dN - uniform(0, 1)*dM", jumps={"N": "1 + t", "M": "2"}),
         scalar("(sin(y) - x)*dt + 0.6*dV + 0.4*cos(x + y)*dW", "(x - y*x/2)*dt + (1 + t)*dW"),
-        scalar("(x - x^3)*dt + dV", "x*(1 + 2*t)*dt + sqrt(1 + 2*t)*dW", x="mixture(0.3, -1, 0.7, uniform(0, 1))"),
+        scalar(
+            "(x - x^3)*dt + dV",
+            "x*(1 + 2*t)*dt + sqrt(1 + 2*t)*dW",
+            x="mixture(0.3, -1, 0.7, uniform(0, 1))",
+        ),
     ],
     ids=["jump diffusion", "two jumps", "feedback and correlation", "Enchev's clock"],
-)  # fmt: skip
+)
 def test_against_the_pde(model):
     problem = surveyed(posed(model, path(), estimates={"positive": "x > 0"}))
     reference = pde.solve(problem)
@@ -144,7 +150,7 @@ def test_a_path_recovers_the_noise_that_made_the_record():
     """Enchev's Theorem 4.2. With no other noise, noise → record → noise is the identity."""
     t = np.linspace(0, 1, 2001)
     noise, y = path(2000, slope=0)["y"], [0.0]
-    for start, stop in zip(noise[:-1], noise[1:], strict=True):
+    for start, stop in itertools.pairwise(noise):
         y.append(y[-1] + (np.sin(2 * start) + np.sin(2 * stop)) / 4000 + stop - start)
 
     def recovered(gain):

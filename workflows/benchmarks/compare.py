@@ -11,6 +11,7 @@ import math
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -24,6 +25,7 @@ AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+sse2,+ssse3,+sse4.1,+sse4.2,+popcnt,+avx,+avx2,+fma,+bmi,+bmi2",
 }
+ROUNDS = 3  # each side's best counts, so that a busy moment on the machine doesn't
 EULER = ("scheme=euler", "resample=never", f"time.step={1 / STEPS}")
 
 
@@ -88,28 +90,27 @@ def apart(final, name, peer):
 
 def rates(bench):
     for name, model, paths, target, environment in [
-        ("double well / scalar numba", "double_well", 2**21, 6, None),
-        ("Beneš / scalar numba", "benes", 2**20, 4, None),
-        ("ten states / scalar numba", "ten_states", 2**18, 4, None),
-        ("double well, AVX2 / scalar numba", "double_well", 2**21, 3, AVX2),
+        ("double well / scalar numba", "double_well", 2**20, 6, None),
+        ("Beneš / scalar numba", "benes", 2**19, 4, None),
+        ("ten states / scalar numba", "ten_states", 2**17, 4, None),
+        ("double well, AVX2 / scalar numba", "double_well", 2**20, 3, AVX2),
     ]:
         words = (model, *EULER, "solvers=monte_carlo", f"paths={paths}")
-        runs = [bench.on_record(*words, environment=environment) for _ in range(2)]
-        final, ours = (
-            runs[0][0],
-            min(s.path_seconds.item() for _, s, _ in runs) / (paths * STEPS) * 1e9,
-        )
-        peers = {name: (bench.scalar(model, paths // 16, environment=environment), target)}
+        peers = {name: (partial(bench.scalar, model, paths // 16, STEPS, environment), target)}
         if name.startswith("double well /"):
-            peers["double well / jitted JAX"] = (
-                bench.peer("jitted_jax.py", bench.record(model), paths // 16, STEPS),
-                6,
-            )
-        for title, (peer, wanted) in peers.items():
-            theirs = peer["seconds"] / (paths // 16 * STEPS) * 1e9
-            yield row(
-                title, ours, theirs, "ns a path-step", wanted, apart(final, "posterior_mean", peer)
-            )
+            jax = partial(bench.peer, "jitted_jax.py", bench.record(model), paths // 16, STEPS)
+            peers["double well / jitted JAX"] = jax, 6
+        runs, answers = [], {title: [] for title in peers}
+        for _ in range(ROUNDS):
+            runs.append(bench.on_record(*words, environment=environment))
+            for title, (peer, _) in peers.items():
+                answers[title].append(peer())
+        ours = min(status.path_seconds.item() for _, status, _ in runs) / (paths * STEPS) * 1e9
+        for title, (_, wanted) in peers.items():
+            best = min(answers[title], key=lambda answer: answer["seconds"])
+            theirs = best["seconds"] / (paths // 16 * STEPS) * 1e9
+            gap = apart(runs[0][0], "posterior_mean", best)
+            yield row(title, ours, theirs, "ns a path-step", wanted, gap)
 
 
 def whole_command(bench):

@@ -14,13 +14,7 @@ from zakai.errors import InputError, ZakaiError
 def main(words: Sequence[str] | None = None) -> int:
     """0: done. 1: a run failed, was stopped or did not reproduce. 2: bad input."""
     arguments = parse(sys.argv[1:] if words is None else words)
-    # Dask's workers have these set; with them, an inline run gives the same bits.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    # Importing the libraries makes a million objects, and collecting among them takes a second.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _set_up_the_process()
     try:
         from zakai.cli import commands
 
@@ -34,3 +28,13 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # zakai simulate | head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _set_up_the_process() -> None:
+    # Dask's workers have these set; with them, an inline run gives the same bits.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Importing the libraries makes a million objects, and collecting among them takes a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -104,6 +104,8 @@ class Program:
         if formula.is_Add or formula.is_Mul:
             parts = [part for part in formula.args if self.varies(part)]
             shared = formula.func(*(part for part in formula.args if not self.varies(part)))
+            if formula.is_Mul and shared != 1 and (inner := self._scaled_sum(parts, shared)):
+                parts, shared = inner, sp.S.One
             texts = [] if shared == formula.identity else [self._text(shared)]
             if formula.is_Add:
                 # Products last, so that each fuses with its addition.
@@ -118,6 +120,16 @@ class Program:
             return "nan"
         name = "abs" if isinstance(formula, Absolute) else type(formula).__name__.lower()
         return f"{name}({', '.join(map(self._text, formula.args))})"
+
+    def _scaled_sum(self, factors: list[sp.Expr], scale: sp.Expr) -> list[sp.Expr] | None:
+        """The factors with `scale` moved into a sum whose terms all have coefficients already,
+        which saves a multiplication."""
+        for place, factor in enumerate(factors):
+            terms = [sp.Mul.make_args(term) for term in factor.args] if factor.is_Add else []
+            if terms and all(any(not self.varies(p) and p != -1 for p in term) for term in terms):
+                scaled = sp.Add(*(sp.Mul(scale, *term) for term in terms))
+                return [*factors[:place], scaled, *factors[place + 1 :]]
+        return None
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         text = self._text(base)

@@ -5,6 +5,7 @@ rest on those figures and on a fixed model of cost, never on the clock, so they 
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 
 from zakai import limits
 from zakai.errors import InputError
-from zakai.estimate import Estimate
+from zakai.estimate import Array, Estimate
 from zakai.experiment import Sampler
 from zakai.montecarlo.support import cost, order, refusal
 from zakai.runs import defaults
@@ -112,33 +113,54 @@ def _pilots(options: list[Run]) -> Plan[list[Pilot]]:
 
 
 def _fine_enough(pilot: Pilot, allowance: Allowance) -> Plan[tuple[Run, StepBias]]:
-    """Measures the bias, with more paths while it is unclear and a finer step while too large."""
-    run, paths, first = pilot.run, pilot.run.batch_size // 4 + 1, 2 * FIRST_REPLICATE
-    fixed = run.experiment.time.step is not None
-    wanted = _tolerance(run) * (0.9 if fixed else BIAS_SHARE)
-    while True:
+    """Bounds the bias by more pilot paths or by a finer step, whichever is cheaper.
+
+    The bound at a finer step follows from the scheme's order, unless a pilot there contradicts it.
+    """
+    run, fixed = pilot.run, pilot.run.experiment.time.step is not None
+    paths = fewest = run.batch_size // 4 + 1
+    wanted, foreseen = _tolerance(run) * (0.9 if fixed else BIAS_SHARE), None
+    for first in itertools.count(2 * FIRST_REPLICATE, REPLICATES):
         bias = step_bias(run, (yield from ask(*bias_calls(run, paths, first))))
-        first += REPLICATES
         size, noise = np.abs(bias.value[1:]), bias.error[1:]
+        may_be_small = bool(np.all(size - 3 * noise < wanted))
         if _bound(bias) <= wanted:
             return run, bias
-        if np.all(size - 2 * noise < wanted) and noise.max() > wanted / 6:
-            paths = math.ceil(paths * min(16, max(2, (6 * noise.max() / wanted) ** 2)))
-        elif fixed:
+        if foreseen and may_be_small:
+            return run, foreseen
+        unclear = may_be_small and noise.max() > wanted / 6
+        more = math.ceil(paths * min(16, max(2, (6 * noise.max() / wanted) ** 2)))
+        if fixed and not unclear:
             raise InputError(
                 f"tolerance={_tolerance(run):g} is out of reach: time.step={run.sampling.step:g} "
                 f"alone biases a mean by {size.max():.2g}. Lower time.step, or leave it unset."
             )
+        finer, gain = _refined(run, _bound(bias) / wanted)
+        now, then = (_seconds(_with_paths(each, pilot.variance, bias=0)) for each in (run, finer))
+        piloting = 3 * REPLICATES * more * cost(run.problem, run.sampling)
+        if fixed or (unclear and piloting < then - now):
+            paths, foreseen = more, None
         else:
-            run = _refined(run, size.max() / (wanted / 2))
+            run, paths, foreseen = finer, fewest, StepBias(bias.value / gain, bias.error / gain)
         _check_reach(_with_paths(run, pilot.variance, bias=0), allowance, 3 * REPLICATES * paths)
+    raise AssertionError
 
 
-def _refined(run: Run, excess: float) -> Run:
-    problem = run.problem
-    longest = np.max(np.diff(problem.knots) / problem.step_counts(run.sampling.step))
-    factor = max(2, math.ceil(excess ** (1 / order(problem, run.sampling.scheme))))
-    return _sampled(run, step=float(f"{longest / factor * (1 + 1e-5):.6g}"))
+def _refined(run: Run, excess: float) -> tuple[Run, float]:
+    """A step that divides the bias by `excess` or more, and what it divides it by."""
+    problem, lengths = run.problem, np.diff(run.problem.knots)
+    power = order(problem, run.sampling.scheme)
+
+    def steps(longest: float) -> Array:
+        return lengths / problem.step_counts(longest)
+
+    before, factor = steps(run.sampling.step), max(2, math.ceil(excess ** (1 / power)))
+    while True:
+        step = float(f"{before.max() / factor * (1 + 1e-5):.6g}")
+        gain = float(lengths @ before**power / (lengths @ steps(step) ** power))
+        if gain >= excess or factor > limits.STEPS:
+            return _sampled(run, step=step), gain
+        factor = math.ceil(1.2 * factor)
 
 
 def _with_paths(run: Run, variance: float, bias: float, measured: bool = False) -> Run:

@@ -1,0 +1,38 @@
+"""Runs the manual's commands and the workflows in this process, at a size that tests can afford."""
+
+import contextlib
+import os
+import re
+import shlex
+
+import pytest
+
+from zakai import cli
+from zakai.execution import sweep
+from zakai.execution.inline import InlineWorkers
+from zakai.runs import defaults
+from zakai.studies import grid, paths, record, step
+
+
+@pytest.fixture
+def small(store, monkeypatch):
+    """Fewer paths and replicates by default, and no cluster."""
+    monkeypatch.setattr(defaults, "PATHS", 4096)
+    monkeypatch.setattr(grid, "TOLERANCES", {1: 1e-6})
+    for study in (paths, step):
+        monkeypatch.setattr(study, "CORE_SECONDS", 0.05)
+    for study in (paths, step, record):
+        monkeypatch.setattr(study, "REPLICATES", 3)
+    monkeypatch.setattr(
+        sweep, "DaskWorkers", lambda location, *_: contextlib.nullcontext(InlineWorkers(location))
+    )
+    monkeypatch.setattr(cli, "_set_up_the_process", lambda: None)
+    monkeypatch.setitem(os.environ, "MPLBACKEND", "agg")
+
+
+def run_line(line):
+    """One `zakai …` line of a shell, with long sweeps cut short."""
+    line = re.sub(r"range\(\d+\)", "range(2)", line).replace("paths=1e7", "paths=1e4")
+    program, *words = shlex.split(line, comments=True)
+    assert program == "zakai"
+    assert cli.main(words) == 0, line

@@ -1,0 +1,54 @@
+"""The README's and the manual's examples run, and what they point to exists."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.commands import PROJECT
+from tests.small_runs import run_line
+from zakai.config import bundled
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+FILES_THAT_A_USER_HAS = ("record.csv", "june.csv", "july.csv", "mesures (été), 2.csv")
+pytestmark = pytest.mark.filterwarnings("ignore::zakai.ZakaiWarning")
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.stem)
+def test_examples(page, small):
+    for seed, name in enumerate(FILES_THAT_A_USER_HAS * (page.stem != "README")):
+        run_line(f"zakai simulate observations.seed={seed} observations.intervals=20 -o '{name}'")
+    for language, text in examples(page):
+        if language == "yaml":
+            name = text.splitlines()[0].removeprefix("# ")
+            Path(name).write_text(text)
+            if page.stem != "README":
+                run_line(f"zakai run {name} solvers=monte_carlo study=none")
+        elif language == "python":
+            exec(text, {})
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                run_line(line)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}
+
+
+def test_the_table_of_papers_names_real_tests_and_experiments():
+    tests = "".join(file.read_text() for file in (PROJECT / "tests").rglob("test_*.py"))
+    table = (PROJECT / "docs/mathematics.md").read_text().partition("| paper |")[2]
+    names = re.findall(r"`(\w+)[^`]*`", table.partition("\n\n")[0])
+    assert len(names) > 30
+    for name in names:
+        assert name in bundled.names("experiment") or f"def {name}(" in tests, name

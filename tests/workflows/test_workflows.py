@@ -1,0 +1,79 @@
+"""Each workflow runs as it stands, at a small size. The SLURM one is in tests/execution."""
+
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.commands import PROJECT, group
+from tests.small_runs import run_line
+
+WORKFLOWS = PROJECT / "workflows"
+pytestmark = pytest.mark.filterwarnings("ignore::zakai.ZakaiWarning")
+
+
+@pytest.fixture
+def script(small, monkeypatch, capsys):
+    def run(name, *words):
+        monkeypatch.setattr(sys, "argv", [name, *words])
+        runpy.run_path(str(WORKFLOWS / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_sweep(script):
+    assert "reported error" in script("sweep.py", "paths=2048", "seed=range(2)", "time.snapshots=1")
+
+
+def test_likelihood_profile(script):
+    assert "most likely q: 1300" in script("likelihood_profile.py")
+    assert Path("outputs/likelihood_profile.png").exists()
+
+
+def test_weight_collapse(script):
+    script("weight_collapse.py", "paths=8192")
+    ess = group("outputs/weight_collapse.zarr").ess.isel(time=-1)
+    assert ess.sel(resample="never") < 100 < ess.sel(resample="adaptive")
+
+
+def test_basin_table(script):
+    script("basin_table.py", "12", "observations.intervals=30")
+    table = pd.read_csv("outputs/basin_table/table.csv")
+    np.testing.assert_allclose(
+        table[["optimal variance", "P of (7)"]].T,
+        [[0.3090, 0.2661, 0.3881, 0.2847, 0.3090], [0.3090, 0.2661, 0.3857, 0.3065, 0.3090]],
+        atol=5e-5,
+    )
+    # A mean of 12 squares of normals has a relative standard error of √(2/12).
+    excess = table["true squared error"] - table["optimal variance"]
+    known = np.array([0, 0, 0.4274 - 0.3881, 0.3136 - 0.2847, 0.4273 - 0.3090])
+    assert np.all((known / 5 - 1e-9 < excess) & (excess < known * (1 + 4 * (2 / 12) ** 0.5) + 1e-9))
+
+
+def test_campaign(small):
+    """The script's own commands, collected by a stand-in for zakai and then run in this process."""
+    echo = Path("bin/zakai")
+    echo.parent.mkdir()
+    echo.write_text('#!/bin/sh\necho zakai "$@"\n')
+    echo.chmod(0o755)
+    environment = os.environ | {"PATH": f"bin:{os.environ['PATH']}", "MODELS": "linear"}
+    words = (WORKFLOWS / "campaign.sh", "observations.intervals=16", "time.snapshots=2")
+    for line in subprocess.check_output(words, env=environment, text=True).splitlines():
+        run_line(line)
+    study = group("outputs/campaign/linear.zarr", "study")
+    assert list(study.kind.values) == ["paths", "step", "grid", "record"]
+    assert len(list(Path("outputs/campaign/linear-report").glob("study_*.png"))) == 4
+
+
+def test_reproduce(store):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    words = (WORKFLOWS / "reproduce.sh", "paths=8192", "solvers=monte_carlo", "cluster=inline")
+    assert "bit for bit" in subprocess.check_output(
+        words, env=os.environ | {"PATH": path}, text=True
+    )
