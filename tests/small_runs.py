@@ -4,19 +4,21 @@ import contextlib
 import os
 import re
 import shlex
+from unittest import mock
 
 import pytest
 
 from zakai import cli
 from zakai.execution import sweep
 from zakai.execution.inline import InlineWorkers
+from zakai.report import picture
 from zakai.runs import defaults
 from zakai.studies import grid, paths, record, step
 
 
 @pytest.fixture
 def small(store, monkeypatch):
-    """Fewer paths and replicates by default, and no cluster."""
+    """Fewer paths and replicates by default, no cluster and no picture."""
     monkeypatch.setattr(defaults, "PATHS", 4096)
     monkeypatch.setattr(grid, "TOLERANCES", {1: 1e-6})
     for study in (paths, step):
@@ -26,7 +28,7 @@ def small(store, monkeypatch):
     monkeypatch.setattr(
         sweep, "DaskWorkers", lambda location, *_: contextlib.nullcontext(InlineWorkers(location))
     )
-    monkeypatch.setattr(cli, "_set_up_the_process", lambda: None)
+    monkeypatch.setattr(picture, "save_picture", lambda *_: None)
     monkeypatch.setitem(os.environ, "MPLBACKEND", "agg")
 
 
@@ -35,4 +37,5 @@ def run_line(line):
     line = re.sub(r"range\(\d+\)", "range(2)", line).replace("paths=1e7", "paths=1e4")
     program, *words = shlex.split(line, comments=True)
     assert program == "zakai"
-    assert cli.main(words) == 0, line
+    with mock.patch.object(cli, "_set_up_the_process"):
+        assert cli.main(words) == 0, line

@@ -30,7 +30,10 @@ def machine() -> dict[str, str]:
 def _cpu() -> str:
     try:
         with Path("/proc/cpuinfo").open() as file:
-            named = re.search(r"model name\s*: (.*)", file.read(4096))
-    except OSError:
-        named = None
-    return named[1] if named else platform.processor() or platform.machine()
+            facts = dict(
+                re.findall(r"^(cpu family|model|model name)\s*: (.*)", file.read(512), re.M)
+            )
+        # Virtual machines give several generations one name.
+        return f"{facts['model name']} (family {facts['cpu family']}, model {facts['model']})"
+    except (OSError, KeyError):
+        return platform.processor() or platform.machine()

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 from tests.montecarlo.running import STANDARD_ERRORS, distance, filtered, total
 from tests.oracles import path
-from tests.problems import case_problem, posed, scalar
+from tests.problems import case_columns, case_text, posed, problem_of, scalar
 from zakai.exact.solve import solve
 from zakai.experiment import Sampling, Time
 from zakai.montecarlo import support
@@ -36,15 +36,17 @@ def test_second_order_holds_for_noises_that_do_not_commute():
             yield bias
 
     for scheme, order in (("euler", 1), ("second_order", 2)):
-        coarse, fine = biases(scheme, (0.5, 0.25))
+        coarse, fine = biases(scheme, (1, 0.5) if order == 2 else (0.25, 0.125))
         assert np.log2(coarse / fine) == pytest.approx(order, abs=0.25)
 
 
 @pytest.mark.parametrize("name", ["varying_diffusion", "correlated"])
 def test_the_log_mass_is_of_second_order(name):
-    problem = case_problem(name, time=Time(end=0.4, snapshots=1))
-    job = prepare(problem, Sampling(0.02, "second_order", "sobol", "never"), (0, 1, 2))
-    first, second = np.diff([rung.log_sum[0] for rung in total(job, 8, 2**15)])
+    """On a record of few points, so that the steps are long and their bias stands clear."""
+    columns = {key: values[::10] for key, values in case_columns(name).items()}
+    problem = problem_of(case_text(name), columns, time=Time(snapshots=1))
+    job = prepare(problem, Sampling(0.1, "second_order", "sobol", "never"), (0, 1, 2))
+    first, second = np.diff([rung.log_sum[0] for rung in total(job, 32, 2**15)])
     assert np.log2(first / second) == pytest.approx(2, abs=0.2)
 
 

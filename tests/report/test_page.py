@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from tests.commands import SMALL, batch_pieces, command, group, inline
+from tests.commands import SMALL, batch_pieces, group, inline
+from tests.small_runs import run_line
 from zakai.report.numbers import plus_minus
 from zakai.report.whiteness import whiteness
 
@@ -20,7 +21,7 @@ PROBE = """<iframe src="index.html" onload="document.body.textContent = JSON.str
 
 
 def reported(store):
-    command("report", store)
+    run_line(f"zakai report {store}")
     return store.with_name("run-report")
 
 
@@ -75,9 +76,9 @@ def test_the_page_in_a_browser(store, needs):
     assert "://" not in re.sub(r'"data:[^"]*"', "", (folder / "index.html").read_text())
 
     assert set(pd.read_csv(folder / "estimates.csv").estimate) == {f"'{HOSTILE}"}
-    table = pd.read_csv(folder / "final.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / "final.csv", dtype=str)
     np.testing.assert_array_equal(
-        table.log_mass, group(store).log_mass.isel(time=-1).values.ravel()
+        table.log_mass.map(float), group(store).log_mass.isel(time=-1).values.ravel()
     )
 
 

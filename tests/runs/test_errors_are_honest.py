@@ -32,7 +32,7 @@ def test_the_spread_over_100_seeds_is_the_standard_error(store, name, resample):
 
 
 def test_the_bias_of_a_coarse_step_is_stored_and_warned_of(store):
-    coarse = case("irregular_samples", store, "scheme=euler", "time.step=0.06", "paths=2e6")
+    coarse = case("irregular_samples", store, "scheme=euler", "time.step=0.06", "paths=5e6")
     true_bias = coarse.posterior_mean.item() - case_answer("irregular_samples")["mean"][0]
     noise = np.hypot(coarse.posterior_mean_error.item(), coarse.posterior_mean_bias_error.item())
     # Richardson's estimate is itself off by a share of the order of rate × step.

@@ -32,11 +32,11 @@ def test_it_opens_whole(kept):
     assert (group(kept, "runs").status == "complete").all()
 
 
-def test_it_is_shown_reported_and_its_record_filtered_again(kept, small, capsys):
+def test_it_is_shown_reported_and_its_record_filtered_again(kept, capsys):
     run_line(f"zakai show {kept}")
     assert "status: complete" in capsys.readouterr().out
     run_line(f"zakai report {kept}")
-    run_line(f"zakai reproduce {kept}")
+    run_line(f"zakai reproduce {kept} cluster=inline")
     assert "the same" in capsys.readouterr().out
 
 

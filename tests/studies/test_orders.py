@@ -13,6 +13,7 @@ from zakai.work import trials
 @pytest.fixture(autouse=True)
 def smaller(monkeypatch):
     monkeypatch.setattr(step, "CORE_SECONDS", 4)
+    monkeypatch.setattr(paths, "CORE_SECONDS", 4)
     monkeypatch.setattr(paths, "REPLICATES", 64)
 
 
@@ -26,7 +27,6 @@ def study(name, store, *overrides):
     ("name", "words", "order", "band", "reference"),
     [
         ("linear", ["study=paths"], 0.5, 0.05, "exact"),
-        ("linear", ["study=step", "scheme=euler"], 1, 0.2, "exact"),
         ("benes", ["study=grid"], None, 0.2, "exact"),
         ("double_well", ["study=grid"], None, 0.2, "pde"),
         ("linear", ["study=record"], 1, 0.2, "finest level, by exact"),
@@ -41,6 +41,11 @@ def test_orders(store, name, words, order, band, reference):
     assert found.error.dims == ("metric", "level")
 
 
+def test_first_order_in_eulers_mean(store):
+    found = study("linear", store, "study=step", "scheme=euler", "study.levels=4")
+    assert found.order.sel(metric="mean").item() == pytest.approx(1, abs=0.2)
+
+
 def test_second_order_in_the_log_mass(store):
     found = study("double_well", store, "study=step", "scheme=second_order").sel(metric="log_mass")
     assert found.order.item() == pytest.approx(2, abs=0.2)
@@ -48,29 +53,33 @@ def test_second_order_in_the_log_mass(store):
 
 @pytest.fixture
 def biased_kernel(monkeypatch):
-    """Paths that feel a gain a twentieth too large."""
+    """Paths that feel a pull a third too strong."""
     import dataclasses
 
     from zakai.model.build import build_model
 
     def job_for(problem, *arguments, honest=trials.job_for):
         text = problem.model.text
-        text = dataclasses.replace(text, params=text.params | {"gain": 1.05 * text.params["gain"]})
+        text = dataclasses.replace(
+            text, params=text.params | {"theta": 4 / 3 * text.params["theta"]}
+        )
         return honest(dataclasses.replace(problem, model=build_model(text)), *arguments)
 
     monkeypatch.setattr(trials, "job_for", job_for)
 
 
-@pytest.mark.parametrize("words", [["study=paths"], ["study=step", "scheme=euler"]], ids=str)
+@pytest.mark.parametrize(
+    "words", [["study=paths"], ["study=step", "study.levels=4", "scheme=euler"]], ids=str
+)
 def test_a_biased_kernel_shows_its_bias(store, biased_kernel, words):
     found = study("linear", store, *words).sel(metric="mean")
     both = inline(
         CASES / "linear/experiment.yaml",
         "exact.zarr",
         "solvers=exact",
-        "model.params.gain=1.5,1.575",
+        f"model.params.theta=1,{4 / 3}",
     )
-    bias = abs(both.posterior_mean.isel(time=-1).diff("gain").item())
+    bias = abs(both.posterior_mean.isel(time=-1).diff("theta").item())
     assert found.bias[-1].item() == pytest.approx(bias, rel=0.25)
     assert not found.fitted[-1]
     assert "bias" in found.note.item()
@@ -91,6 +100,13 @@ def test_noise_gets_no_order():
     found = converge(Gaps(noise, 2), 0.5 ** np.arange(6), 0.0, "the floor")
     assert np.isnan(found.order)
     assert "does not fall" in found.note
+
+
+def test_coarse_levels_that_another_term_bends_are_left_out():
+    sizes = 0.5 ** np.arange(10)
+    found = converge(Gaps((sizes + 10 * sizes**2)[None, :, None], 2), sizes, 0.0, "the floor")
+    assert found.order == pytest.approx(1, abs=0.1)
+    assert not found.fitted[0]
 
 
 def test_levels_at_the_floor_are_left_out():

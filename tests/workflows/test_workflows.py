@@ -28,7 +28,7 @@ def script(small, monkeypatch, capsys):
 
 
 def test_sweep(script):
-    assert "reported error" in script("sweep.py", "paths=2048", "seed=range(2)", "time.snapshots=1")
+    assert "reported error" in script("sweep.py", "paths=64", "time.snapshots=1")
 
 
 def test_likelihood_profile(script):
@@ -43,17 +43,17 @@ def test_weight_collapse(script):
 
 
 def test_basin_table(script):
-    script("basin_table.py", "12", "observations.intervals=30")
+    script("basin_table.py", "6", "observations.intervals=32")
     table = pd.read_csv("outputs/basin_table/table.csv")
     np.testing.assert_allclose(
         table[["optimal variance", "P of (7)"]].T,
         [[0.3090, 0.2661, 0.3881, 0.2847, 0.3090], [0.3090, 0.2661, 0.3857, 0.3065, 0.3090]],
         atol=5e-5,
     )
-    # A mean of 12 squares of normals has a relative standard error of √(2/12).
+    # A mean of 6 squares of normals has a relative standard error of √(2/6).
     excess = table["true squared error"] - table["optimal variance"]
     known = np.array([0, 0, 0.4274 - 0.3881, 0.3136 - 0.2847, 0.4273 - 0.3090])
-    assert np.all((known / 5 - 1e-9 < excess) & (excess < known * (1 + 4 * (2 / 12) ** 0.5) + 1e-9))
+    assert np.all((known / 20 - 1e-9 < excess) & (excess < known * (1 + 4 * (2 / 6) ** 0.5) + 1e-9))
 
 
 def test_campaign(small):

@@ -82,8 +82,8 @@ def _recognised(model: Model, state: Equation) -> Drift | None:
     if not all(is_affine(atom.args[0], [x]) for atom in inner):
         return None
     variance = float(np.sum(evaluate_all(state.noise, constants) ** 2))
-    lines = [evaluate_all([a.args[0], a.args[0].diff(x)], constants | {x: 0.0}) for a in inner]
-    lines = sorted((float(offset), float(slope)) for offset, slope in lines if slope != 0)
+    found = [evaluate_all([a.args[0], a.args[0].diff(x)], constants | {x: 0.0}) for a in inner]
+    lines = sorted((float(offset), float(slope)) for offset, slope in found if slope != 0)
     points = np.concatenate([PROBES, *((PROBES - offset) / slope for offset, slope in lines)])
     values = evaluate_all([state.drift], constants | {x: points}, points.shape)[0]
     if not values.any():

@@ -22,7 +22,7 @@ from zakai.problem.problem import Problem
 
 FEWEST_CELLS, FEWEST_ON_A_CLOCK = 32, 64
 CELLS_A_JUMP = 16  # where the observation's kernels age, a jump is an equation to solve
-AGREED = 1e-9
+AGREED = 1e-7  # between the last two extrapolations; the later is far better than that
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Cells:
             if channel.clock is not None:
                 at, sizes, seen = (np.repeat(a, pieces) for a in _jumps(problem, channel))
                 own = np.arange(len(slopes)) == j
-                ticks, seen = np.outer(sizes / pieces, own), np.outer(seen / pieces, own)
-                parts.append((knots[at], 0 * sizes, at, ticks, np.where(own, seen, np.nan)))
+                ticks, shares = np.outer(sizes / pieces, own), np.outer(seen / pieces, own)
+                parts.append((knots[at], 0 * sizes, at, ticks, np.where(own, shares, np.nan)))
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[2], kind="stable")
         return cls(*(column[order] for column in columns))

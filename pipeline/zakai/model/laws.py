@@ -104,7 +104,7 @@ FAMILIES = {
     ),
     "student_t": Family(
         ("df", "centre", "scale"),
-        moments=lambda df, centre, scale: (centre, scale**2 / (1 - 2 / df)),
+        moments=lambda df, centre, scale: (centre, sp.nan if df == 2 else scale**2 / (1 - 2 / df)),
         sample=lambda rng, df, centre, scale: centre + scale * rng.standard_t(df, np.shape(centre)),
         positive=("df", "scale"),
         log_density=_student_log_density,

@@ -10,32 +10,38 @@ from zakai.model.model import Equation, Model
 from zakai.model.symbols import S, T
 
 _Z = sp.Symbol("z")
+_PROBES = np.linspace(-2, 2, 5)  # of the initial law, in standard deviations
 
 
 def fastest_rate(model: Model, start: float) -> float:
     """The largest rate, in 1/time, of the model linearized across its initial law. A rough guide:
     it is 0 for Brownian motion, and blind to what the signal meets later."""
-    z = np.linspace(-2, 2, 5)
-    values = {**model.parameters, T: start, S: start, _Z: z} | dict.fromkeys(model.y, 0.0)
-    draws = evaluate_all((law.from_normals(_Z, _Z) for law in model.initial), values, z.shape)
+    places, entries, spreading, forgetting = _linearized(model.signal, model.observation)
+    jacobian = np.zeros((len(_PROBES), len(model.x), len(model.x)))
+    for (row, column), entry in zip(places, _probed(model, start, entries), strict=True):
+        jacobian[:, row, column] = entry
+    others = _probed(model, start, [*spreading, *forgetting, *(jump.rate for jump in model.jumps)])
+    return float(max(np.abs(np.linalg.eigvals(jacobian)).max(), others.max(initial=0)))
+
+
+def filter_rate(model: Model, start: float) -> float:
+    """Likewise, how fast the channels make a filter forget, over all the states."""
+    forgetting = _linearized(model.signal, model.observation)[3]
+    return float(np.linalg.norm(_probed(model, start, forgetting), axis=0).max())
+
+
+def _probed(model: Model, start: float, formulas: list[sp.Expr]) -> np.ndarray:
+    values = {**model.parameters, T: start, S: start, _Z: _PROBES} | dict.fromkeys(model.y, 0.0)
+    draws = evaluate_all((law.from_normals(_Z, _Z) for law in model.initial), values, _PROBES.shape)
     values |= dict(zip(model.x, draws, strict=True))
     values |= {lag.symbol: values[lag.of] for lag in model.lags}
-    places, entries, rates = _linearized(model.signal, model.observation)
-
-    def finite(expressions: list[sp.Expr]) -> np.ndarray:
-        return np.nan_to_num(evaluate_all(expressions, values, z.shape), posinf=0, neginf=0)
-
-    jacobian = np.zeros((len(z), len(model.x), len(model.x)))
-    for (row, column), entry in zip(places, finite(entries), strict=True):
-        jacobian[:, row, column] = entry
-    others = finite([*rates, *(jump.rate for jump in model.jumps)])
-    return float(max(np.abs(np.linalg.eigvals(jacobian)).max(), others.max(initial=0)))
+    return np.nan_to_num(evaluate_all(formulas, values, _PROBES.shape), posinf=0, neginf=0)
 
 
 @lru_cache(maxsize=64)
 def _linearized(
     signal: tuple[Equation, ...], observation: tuple[Equation, ...]
-) -> tuple[list[tuple[int, int]], list[sp.Expr], list[sp.Expr]]:
+) -> tuple[list[tuple[int, int]], list[sp.Expr], list[sp.Expr], list[sp.Expr]]:
     places = [
         (row, column)
         for row, equation in enumerate(signal)
@@ -43,14 +49,14 @@ def _linearized(
         if state.symbol in equation.drift.free_symbols
     ]
     entries = [signal[row].drift.diff(signal[column].symbol) for row, column in places]
-    rates = []
+    spreading, forgetting = [], []
     for state in signal:
         noise = [term for term in state.noise if term != 0]
-        rates.append(sp.Add(*(term.diff(state.symbol) ** 2 for term in noise)))
+        spreading.append(sp.Add(*(term.diff(state.symbol) ** 2 for term in noise)))
         # The rate at which a Kalman–Bucy filter of this state forgets.
         gains = (
             channel.drift.diff(state.symbol) ** 2 / sp.Add(*(term**2 for term in channel.noise))
             for channel in observation
         )
-        rates.append(sp.sqrt(sp.Add(*gains) * sp.Add(*(term**2 for term in noise))))
-    return places, entries, rates
+        forgetting.append(sp.sqrt(sp.Add(*gains) * sp.Add(*(term**2 for term in noise))))
+    return places, entries, spreading, forgetting

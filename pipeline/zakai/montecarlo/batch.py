@@ -83,8 +83,10 @@ class Batch:
     def weigh(self) -> tuple[Array, float, float, int]:
         """The weights, up to a factor, and then what `resampling.weigh` returns."""
         swarm = self.swarm
-        totals = resampling.weigh(swarm.lanes, swarm.states, self.paths, swarm.weights)
-        return swarm.weights[: self.paths], *totals
+        log_sum, size, blown_up = resampling.weigh(
+            swarm.lanes, swarm.states, self.paths, swarm.weights
+        )
+        return swarm.weights[: self.paths], log_sum, size, blown_up
 
 
 def resample(rungs: list[Batch], uniform: float) -> list[float]:
@@ -93,7 +95,7 @@ def resample(rungs: list[Batch], uniform: float) -> list[float]:
     weights, log_sums, sizes, blown_up = zip(*(rung.weigh() for rung in rungs), strict=True)
     if not np.isfinite(log_sums).all():
         return [0.0] * len(rungs)
-    chances = weights[0] if len(rungs) == 1 else sum(w / w.sum() for w in weights) / len(rungs)
+    chances = weights[0] if len(rungs) == 1 else np.mean([w / w.sum() for w in weights], axis=0)
     ancestors = np.zeros(len(chances) + 2, np.uint32)
     resampling.choose_ancestors(chances, uniform, ancestors)
     ancestors, spare = ancestors[:-2], np.empty_like(rungs[0].swarm.weights)

@@ -17,7 +17,7 @@ class Bridge:
     """Over some consecutive moves, cut into segments of nearly equal numbers of them."""
 
     def __init__(self, first: int, lengths: Array, noises: int) -> None:
-        moving = np.count_nonzero(lengths)  # move 0 takes no time
+        moving = int(np.count_nonzero(lengths))  # move 0 takes no time
         count = min(moving, MOST_SEGMENTS, max(1, MOST_DIMENSIONS // max(noises, 1)))
         self.dimensions, self._shape = count * noises, (count, noises)
         lengths = lengths / (lengths.sum() or 1)  # float32 has no room for extreme units

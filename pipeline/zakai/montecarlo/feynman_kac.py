@@ -87,7 +87,7 @@ class Job:
             state = problem.model.states.index(axis.state)
             self._low[state] = min(self._low[state], axis.low)
             self._high[state] = max(self._high[state], axis.high)
-        constants = {}
+        constants: dict[sp.Symbol, float] = {}
         for i, (low, high) in enumerate(zip(self._low, self._high, strict=True)):
             constants |= {numbered("centre", i): low, numbered("reach", i): FAR * (high - low)}
         kernel = kernel_for(problem, sampling.scheme, BackwardKernel)

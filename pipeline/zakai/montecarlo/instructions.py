@@ -58,7 +58,7 @@ class LegWriter:
     def copy(self, target: object, source: object) -> tuple:
         return MIX, 0, target, source, source
 
-    def mix(self, target: int, sources: tuple[Array, Array], weights: tuple[Array, Array]) -> tuple:
+    def mix(self, target: int, sources: tuple[Array, ...], weights: tuple[Array, Array]) -> tuple:
         return MIX, self._keep(np.stack(weights, axis=1)), target, *sources
 
     def average(self, entries: Array) -> tuple:

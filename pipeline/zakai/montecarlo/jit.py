@@ -116,7 +116,7 @@ def by_address(function: Callable[..., Any]) -> int:
 
     The code that drives kernels is then compiled once, and not again for each model.
     """
-    options = _OPTIONS | {"no_cfunc_wrapper": False, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": False, "no_cpython_wrapper": True}
     kernel = keep_on_disk(njit(**options)(function))
     kernel.compile(_KERNEL)
     _loaded.append(kernel)

@@ -21,7 +21,7 @@ from zakai.problem.problem import Problem
 START, END, MIDDLE = "start", "end", "middle"  # of a step; a Volterra kernel is taken midway
 NOISE_VARIANCE = sp.Symbol("noise variance")  # of a channel's slope
 
-_kernels: dict[Hashable, "Kernel"] = {}
+_kernels: dict[tuple, "Kernel"] = {}
 _lock = threading.Lock()
 
 

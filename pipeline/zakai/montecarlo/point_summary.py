@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -43,7 +43,9 @@ class PointSummary:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         cells = {name[6:]: array for name, array in arrays.items() if name.startswith("cells ")}
-        own = {name: a if a.ndim else a.item() for name, a in arrays.items() if " " not in name}
+        own: Any = {
+            name: a if a.ndim else a.item() for name, a in arrays.items() if " " not in name
+        }
         return cls(**own, cells=Summary.from_arrays(cells) if cells else None)
 
     @np.errstate(all="ignore")

@@ -82,8 +82,8 @@ def noise_corrections(
     noises, root, let = range(motion.noises), sp.sqrt(DT), program.let
     z = [program.random(j) for j in noises]
     signs = [sp.S.One] * motion.noises
-    for row, noise in enumerate(motion.entangled(), motion.noises):
-        signs[noise] = let(2 * Step(program.random(row)) - 1)
+    for spare, noise in enumerate(motion.entangled(), motion.noises):
+        signs[noise] = let(2 * Step(program.random(spare)) - 1)
     sizes = [[start(size, x) for size in row] for row in motion.diffusion]
     shocks = [let(sp.Add(*(b * z_j for b, z_j in zip(row, z, strict=True)))) for row in sizes]
     spreads = [let(sp.Add(*(b * s for b, s in zip(row, signs, strict=True)))) for row in sizes]

@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 
 from zakai import limits
@@ -51,13 +50,18 @@ def order(problem: Problem, scheme: str) -> int:
     return 2 if scheme == "second_order" and not _first_order_part(problem) else 1
 
 
-def notes(problem: Problem, sampling: Sampling) -> list[str]:
-    """Where the scheme or the sampler can't do all that its name says."""
+def notes(problem: Problem, sampling: Sampling, scheme_named: bool = True) -> list[str]:
+    """Where the scheme can't do all that its name says."""
     found = []
-    if sampling.scheme == "second_order" and (part := _first_order_part(problem)):
+    if not _smooth_at_no_age(problem):
+        found.append(
+            "A Volterra kernel is not smooth at s = t, so the step's bias may fall slower than the "
+            "step, and be larger than estimated. Compare two values of time.step."
+        )
+    elif (
+        scheme_named and sampling.scheme == "second_order" and (part := _first_order_part(problem))
+    ):
         found.append(f"scheme=second_order is of order 1 at best on this model, because {part}.")
-    if sampling.sampler == "sobol" and problem.model.jumps:
-        found.append("sampler=sobol draws the start and the diffusion; jumps stay pseudo-random.")
     return found
 
 
@@ -100,11 +104,13 @@ def _first_order_part(problem: Problem) -> str | None:
         return None
     if noise.free_symbols & model.hidden or model.jumps:
         return "a Volterra signal has jumps, or noise that depends on a state"
+    return None if _smooth_at_no_age(problem) else "a Volterra kernel is not smooth at s = t"
+
+
+def _smooth_at_no_age(problem: Problem) -> bool:
+    model = problem.model
+    formulas = sp.Tuple(*(term for state in model.signal for term in (state.drift, *state.noise)))
     known = {**model.parameters, T: problem.end, S: problem.end}
     roots = [part for part in formulas.atoms(sp.Pow) if not (part.exp.is_Integer and part.exp > 0)]
     bases = [part.args[0] for part in (*roots, *formulas.atoms(sp.log)) if part.args[0].has(S)]
-    if np.any(
-        evaluate_all((base for base in bases if base.free_symbols <= known.keys()), known) == 0
-    ):
-        return "a Volterra kernel is not smooth at s = t"
-    return None
+    return evaluate_all((b for b in bases if b.free_symbols <= known.keys()), known).all().item()

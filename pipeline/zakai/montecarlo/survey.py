@@ -31,7 +31,7 @@ def survey(problem: Problem, step: float, scheme: Scheme = "second_order") -> Su
     (batch,) = journey.rungs
     snapshots = timetable.snapshot_moves[:: -(len(problem.snapshots) // MOST_SNAPSHOTS + 1)]
     looks = np.union1d(snapshots, np.linspace(0, steps.count, OTHER_LOOKS).astype(int))
-    low, high, spread = np.moveaxis([_look(batch) for _ in journey.through(looks.tolist())], 1, 0)
+    low, high, spread = np.stack([_look(batch) for _ in journey.through(looks.tolist())], axis=1)
     later = np.isin(looks, snapshots) & (looks > 0)
     low, high = low.min(axis=0), high.max(axis=0)
     # A state that never varies still needs a range.

@@ -43,7 +43,7 @@ class Timetable:
         self.history = History(problem, steps, kernel.rows)
         self.moves = (steps.count >> steps.halving) + 1
         self.snapshot_moves = (steps.knot_ticks[problem.snapshot_knots] >> steps.halving).tolist()
-        series = (*(forecasts or ()), *problem.measurements)
+        series: tuple[Forecast | Moments, ...] = (*(forecasts or ()), *problem.measurements)
         self.entries = np.cumsum([0, *(len(each.knots) for each in series)])
         work = steps.count if problem.model.volterra_signal else 1
         self._leg_moves = max(1, LEG_STEPS // (work << steps.halving))

@@ -85,8 +85,8 @@ def _stiffness(terms: Terms, mesh: Mesh, step: float) -> float:
     wanted = [terms.potential, *terms.drift, *variances, *(jump.rate for jump in model.jumps)]
     radii = []
     for inputs in terms.probes:
-        fields = evaluate_all(wanted, values | inputs, (PROBED_NODES,) * count)
-        potential, *fields = np.where(np.isfinite(fields), fields, 0)
+        found = evaluate_all(wanted, values | inputs, (PROBED_NODES,) * count)
+        potential, *fields = np.where(np.isfinite(found), found, 0)
         radius = np.minimum(potential.max() - potential, -DEEPEST_FALL / step)
         radius += 2 * np.abs(fields[2 * count :]).sum(axis=0)
         for axis, width in enumerate(widths):

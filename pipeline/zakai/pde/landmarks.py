@@ -54,7 +54,9 @@ def _wall(terms: Terms, ranges: Array, state: int, outward: int) -> float | None
 def _motion(terms: Terms, ranges: Array, state: int, places: Array) -> Array:
     """(drift and variance, probe, place), at several times and values of the other states."""
     model = terms.problem.model
-    others = [[0.0] if i == state else np.linspace(*r, 5)[1:-1] for i, r in enumerate(ranges)]
+    others = [
+        [0.0] if i == state else np.linspace(r[0], r[1], 5)[1:-1] for i, r in enumerate(ranges)
+    ]
     corners = np.array(list(itertools.product(*others))).T[:, :, None]
     values = {**model.parameters, **dict(zip(model.x, corners, strict=True))}
     values[model.x[state]] = places

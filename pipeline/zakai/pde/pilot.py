@@ -52,7 +52,7 @@ class Pilot(March):
             elapsed=tuple(elapsed[kept].tolist()),
             legs_needed=tuple(needed[kept].tolist()),
         )
-        sightings = np.array(self._sightings).swapaxes(0, 1)
+        sightings: Array = np.array(self._sightings).swapaxes(0, 1)
         return Scouting(mesh, self.health, np.array(self._times), sightings)
 
     def legs_by_knot(self) -> Iterator[Iterator[Leg]]:

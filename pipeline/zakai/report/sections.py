@@ -181,7 +181,7 @@ def _studies(results: Results, shown: RunResults) -> Iterator[Section]:
                 [f"{m}, over seeds", order, ""]
                 for m, order, _ in numbers.order_rows(study, "pooled_")
             ]
-        caption = "Lines are the fits. Open markers are at the floor, and left out of them."
+        caption = "Lines are the fits. Open markers are left out: too coarse, or at the floor."
         if run.swept != shown.swept:
             caption += f" For {numbers.described(run.swept)}."
         columns = (

@@ -11,7 +11,7 @@ MOST_LINES = 7
 
 
 def convergence(axes: Axes, study: xr.Dataset, prefix: str = "") -> None:
-    """Open markers are the levels at the floor. The prefix pooled_ draws a sweep's seeds."""
+    """Open markers are the levels left out. The prefix pooled_ draws a sweep's seeds."""
     sizes = study.level_size.values
     sign = -1 if study.kind.item() == "paths" else 1
     for metric, (label, colour, marker) in style.METRICS.items():
@@ -35,6 +35,8 @@ def convergence(axes: Axes, study: xr.Dataset, prefix: str = "") -> None:
     axes.set_title(
         f"Against {style.text(study.reference.item())}" + (", over seeds" if prefix else "")
     )
+    low, high = axes.get_ylim()
+    axes.set_ylim(low * (low / high) ** 0.12, high)  # room for the legend
     axes.legend(loc="lower left" if sign < 0 else "lower right")
 
 

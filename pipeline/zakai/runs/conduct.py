@@ -110,8 +110,7 @@ def _doubts(outcome: Outcome) -> list[str]:
     run, estimates = outcome.run, outcome.estimates
     found = [_from(name, w) for name, estimate in estimates.items() for w in estimate.warnings]
     if "monte_carlo" in estimates:
-        asked = run.experiment.scheme == "second_order" or run.experiment.sampler == "sobol"
-        found += notes(run.problem, run.sampling) if asked else ()
+        found += notes(run.problem, run.sampling, run.experiment.scheme is not None)
         if outcome.step_bias:
             found += filter(None, [bias_warning(run, outcome.step_bias, estimates["monte_carlo"])])
     return [

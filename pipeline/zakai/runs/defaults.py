@@ -5,7 +5,7 @@ import math
 from zakai import limits
 from zakai.estimate import Axis, Survey
 from zakai.experiment import Sampler, Scheme
-from zakai.model.time_scale import fastest_rate
+from zakai.model.time_scale import fastest_rate, filter_rate
 from zakai.problem.problem import Problem
 
 PATHS = 2**20
@@ -13,6 +13,7 @@ SCHEME: Scheme = "second_order"
 SAMPLER: Sampler = "random"
 BATCH_SIZE = 8192
 FEWEST_BATCHES = 16
+MOST_STEPS_AN_INTERVAL = 5
 CELLS = {1: (256, 4096), 2: (64, 128)}  # the fewest and most along a state, by gridded states
 
 
@@ -21,12 +22,31 @@ def batch_size(paths: int) -> int:
 
 
 def step(problem: Problem) -> float:
-    """A hundredth of the run, or a tenth of the model's quickest time scale, to a round number."""
+    """The least of a hundredth of the run, a tenth of the model's quickest time scale and what
+    the record's roughness allows, to a round number."""
     span = problem.end - problem.start
-    count = min(max(100, 10 * span * fastest_rate(problem.model, problem.start)), limits.STEPS / 10)
+    count = max(
+        100, 10 * span * fastest_rate(problem.model, problem.start), span / _smooth(problem)
+    )
+    count = min(count, limits.STEPS / 10)
     decade = 10.0 ** math.floor(math.log10(span / count))
     rounds = (float(f"{digit * decade:.1g}") for digit in (1, 2, 5, 10))
     return min(rounds, key=lambda length: abs(math.log(length * count / span)))
+
+
+def _smooth(problem: Problem) -> float:
+    """The trapezoid rule biases the log mass by about span·(rate·step)²/(24·spacing). This step
+    keeps that near the standard error of a million paths, at up to five steps a record interval."""
+    model, times = problem.model, problem.record.times
+    rate, span = filter_rate(model, problem.start), problem.end - problem.start
+    if not model.observation or model.volterra_signal or len(times) < 2:
+        return math.inf
+    spacing = (times[-1] - times[0]) / (len(times) - 1)
+    if model.correlated:  # the record then pushes the paths too
+        return spacing / MOST_STEPS_AN_INTERVAL
+    error = 1e-3 * math.sqrt(1 + span * rate)
+    step = math.sqrt(24 * spacing * error / span) / rate if rate else math.inf
+    return max(step, spacing / MOST_STEPS_AN_INTERVAL)
 
 
 def grid(problem: Problem, survey: Survey) -> tuple[Axis, ...]:
