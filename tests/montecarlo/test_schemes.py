@@ -18,11 +18,11 @@ SILENT = {"t": [0, 1], "z": [0, 0]}
 def test_second_order_holds_for_noises_that_do_not_commute():
     """dX = AX dt + B₁X dV + B₂X dW, whose second moments obey a linear equation."""
     model = {
-        "signal": {"du": "-0.5*u*dt + 0.8*v*dV + 0.4*u*dW", "dv": "0.5*u*dt + 0.8*u*dW"},
+        "signal": {"du": "0.5*u*dt + 0.8*v*dV + 0.4*u*dW", "dv": "0.5*u*dt + 0.8*u*dW"},
         "samples": {"z": "normal(0, 1)"},
         "initial": {"u": 1, "v": 0.5},
     }
-    a, first, second = np.array([[[-0.5, 0], [0.5, 0]], [[0, 0.8], [0, 0]], [[0.4, 0], [0.8, 0]]])
+    a, first, second = np.array([[[0.5, 0], [0.5, 0]], [[0, 0.8], [0, 0]], [[0.4, 0], [0.8, 0]]])
     rate = np.kron(a, np.eye(2)) + np.kron(np.eye(2), a)
     rate += np.kron(first, first) + np.kron(second, second)
     truth = (expm(rate) @ [1, 0.5, 0.5, 0.25])[0]
@@ -30,14 +30,27 @@ def test_second_order_holds_for_noises_that_do_not_commute():
 
     def biases(scheme, steps):
         for step in steps:
-            found = filtered(problem, step, scheme, size=2**17, sampler="sobol")
+            found = filtered(problem, step, scheme, size=2**16, sampler="sobol")
             bias, error = found.value.estimates[0, 0] - truth, found.error.estimates[0, 0]
             assert abs(bias) > 10 * error
             yield bias
 
     for scheme, order in (("euler", 1), ("second_order", 2)):
-        coarse, fine = biases(scheme, (1, 0.5) if order == 2 else (0.25, 0.125))
+        coarse, fine = biases(scheme, (0.25, 0.125))
         assert np.log2(coarse / fine) == pytest.approx(order, abs=0.25)
+
+
+def test_levys_area_has_its_variance_in_two_steps():
+    model = {
+        "signal": {"du": "dV", "dw": "dW", "darea": "u*dW - w*dV"},
+        "samples": {"z": "normal(0, 1)"},
+        "initial": {"u": 0, "w": 0, "area": 0},
+    }
+    problem = posed(model, SILENT, time=Time(snapshots=1))
+    for scheme, variance in (("second_order", 1), ("euler", 0.5)):
+        found = filtered(problem, 0.5, scheme)
+        gap, error = found.value.cov[0, 2, 2] - variance, found.error.cov[0, 2, 2]
+        assert abs(gap) < STANDARD_ERRORS * error < 0.1
 
 
 @pytest.mark.parametrize("name", ["varying_diffusion", "correlated"])

@@ -6,11 +6,11 @@ from tests.commands import inline
 from tests.problems import CASES
 from zakai.config import bundled
 
-# The cases cover the others. Three states take a minute, and tests/pde has a shorter one.
+# The cases cover the others.
 NAMES = bundled.names("experiment").keys() - {case.name for case in CASES.iterdir()}
 
 
-@pytest.mark.parametrize("name", sorted(NAMES - {"three_states"}))
+@pytest.mark.parametrize("name", sorted(NAMES))
 def test_it_runs_with_no_warning(name, store):
     snapshots = [] if name == "forecast" else ["time.snapshots=2"]
     result = inline(name, store, "paths=32768", *snapshots).isel(time=-1)

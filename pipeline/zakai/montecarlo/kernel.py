@@ -196,13 +196,16 @@ class Kernel:
             program.store(row, value)
         left = -program.row(self.rows.hazard) / total
         hazard = program.random(0) - left * sp.Add(*self._rates(program, moved, stage))
-        self._keep_hazard(program, hazard)
+        # The step weighs the path as if it had jumped at the step's nearer end.
+        unweighed = left if stage == END else left - DT / 2
+        change = at(self.motion.potential, moved) - at(self.motion.potential, x)
+        self._keep_hazard(program, hazard, unweighed * change)
 
-    def _keep_hazard(self, program: Program, hazard: sp.Expr) -> None:
+    def _keep_hazard(self, program: Program, hazard: sp.Expr, gain: sp.Expr = sp.S.Zero) -> None:
         hazard, weight = program.let(hazard), program.row(self.rows.weight)
         sound = Larger(hazard, -hazard)  # not negative, unless it is NaN
         program.store(self.rows.hazard, Where(sound, hazard, sp.S.One))
-        program.store(self.rows.weight, Where(sound, weight, Invalid(weight)))
+        program.store(self.rows.weight, Where(sound, weight + gain, Invalid(weight)))
 
 
 def _staged(stage: str | None, symbol: sp.Symbol) -> sp.Symbol:
