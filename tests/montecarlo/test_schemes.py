@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from tests.montecarlo.running import STANDARD_ERRORS, distance, filtered, total
+from tests.montecarlo.running import STANDARD_ERRORS, distance, filtered
 from tests.oracles import path
 from tests.problems import case_columns, case_text, posed, problem_of, scalar
 from zakai.exact.solve import solve
@@ -58,9 +58,12 @@ def test_the_log_mass_is_of_second_order(name):
     """On a record of few points, so that the steps are long and their bias stands clear."""
     columns = {key: values[::10] for key, values in case_columns(name).items()}
     problem = problem_of(case_text(name), columns, time=Time(snapshots=1))
-    job = prepare(problem, Sampling(0.1, "second_order", "sobol", "never"), (0, 1, 2))
-    first, second = np.diff([rung.log_sum[0] for rung in total(job, 32, 2**15)])
-    assert np.log2(first / second) == pytest.approx(2, abs=0.2)
+    job = prepare(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
+    changes = np.diff([[rung.log_sum[0] for rung in job.run(0, b, 2**15)] for b in range(32)])
+    sizes, errors = changes.mean(axis=0), changes.std(axis=0) / 32**0.5
+    allowed = STANDARD_ERRORS * np.linalg.norm(errors / sizes) / np.log(2)
+    # The next term of the bias is of the relative size of the step.
+    assert abs(np.log2(sizes[0] / sizes[1]) - 2) < allowed + 0.2 < 0.7
 
 
 def test_rungs_share_their_noise_and_their_ancestors():

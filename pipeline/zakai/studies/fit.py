@@ -126,6 +126,6 @@ def _first_on_the_line(x: Array, logs: Array, redrawn: Array, weights: Array) ->
         both, rest = np.column_stack([logs, redrawn]), slice(first + 1, None)
         own = (both[first] - both[first + 1]) / (x[first] - x[first + 1])
         bend = own - np.polyfit(x[rest], both[rest], 1, w=weights[rest])[0]
-        if abs(bend[0]) < max(STRAIGHT, (CLEAR + 1) * bend[1:].std()):
+        if abs(bend[0]) < max(STRAIGHT, 2 * bend[1:].std()):
             return first
     return len(x) - FEWEST_LEVELS
