@@ -57,7 +57,7 @@ def row(number, signal, observation, records, overrides):
 
 if __name__ == "__main__":
     overrides = [word for word in sys.argv[1:] if "=" in word]
-    records = next((int(word) for word in sys.argv[1:] if word not in overrides), 200)
+    records = next((int(word) for word in sys.argv[1:] if word not in overrides), 100)
     rows = [row(n, *pair, records, overrides) for n, pair in enumerate(KERNELS.values())]
     table = pd.DataFrame(rows, index=list(KERNELS))
     table.to_csv("outputs/basin_table/table.csv")

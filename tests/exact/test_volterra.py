@@ -7,8 +7,8 @@ from tests import oracles
 from tests.exact.test_markov import final, flat
 from tests.oracles import path
 from tests.problems import posed, scalar
-from zakai.exact import basin
 from zakai.exact import solve as exact
+from zakai.exact.memory import basin
 from zakai.experiment import Time
 
 BOTH = pytest.mark.parametrize("solver", [exact, basin], ids=["exact", "basin"])

@@ -3,7 +3,7 @@ import pickle
 
 import pytest
 
-from tests.problems import model_text
+from tests.problems import model_text, scalar
 from zakai.errors import InputError
 from zakai.model.build import build_model
 from zakai.model.evaluate import evaluate
@@ -164,3 +164,12 @@ def test_a_kernel_without_t_is_an_ordinary_equation():
 def test_a_mixture_of_sizes_splits_its_jump():
     model = built("mixture(0.25, 1, 0.75, normal(2, 3))*dN", jumps={"N": "8"})
     assert [(jump.rate, len(jump.marks)) for jump in model.jumps] == [(2, 0), (6, 1)]
+
+
+def test_a_lag_of_zero_is_refused_where_it_would_lose_itos_correction():
+    def lagged(dx):
+        return build_model(model_text(**scalar(dx, "x(t - d)*dt + dW", params={"d": 0})))
+
+    assert lagged("dV").lags
+    with pytest.raises(InputError, match="lag of 0"):
+        lagged("dV + dW")

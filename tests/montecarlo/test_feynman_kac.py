@@ -9,9 +9,9 @@ from tests.oracles import path
 from tests.problems import case_problem, posed, scalar
 from zakai.exact import solve as exact
 from zakai.experiment import Sampling, Time
-from zakai.montecarlo import feynman_kac
-from zakai.montecarlo.feynman_kac_support import refusal
-from zakai.montecarlo.point_summary import PointSummary
+from zakai.montecarlo.feynman_kac import job as feynman_kac
+from zakai.montecarlo.feynman_kac.summary import PointSummary
+from zakai.montecarlo.feynman_kac.support import refusal
 from zakai.pde import solve as pde
 
 

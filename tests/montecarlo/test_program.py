@@ -8,8 +8,8 @@ from tests.problems import posed, scalar
 from zakai.experiment import Sampling, Time
 from zakai.model.evaluate import evaluate
 from zakai.model.functions import FUNCTIONS, TWO_ARGUMENTS
+from zakai.montecarlo.codegen.kernel import Kernel, kernel_for
 from zakai.montecarlo.job import prepare
-from zakai.montecarlo.kernel import Kernel, kernel_for
 
 FORMULAS = [
     *(f"{name}(x/2, 0.1 - x)" if name in TWO_ARGUMENTS else f"{name}(x/2)" for name in FUNCTIONS),

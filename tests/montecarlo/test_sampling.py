@@ -8,8 +8,8 @@ from tests.oracles import path
 from tests.problems import case_problem, posed, scalar
 from zakai.exact.solve import solve
 from zakai.experiment import Time
-from zakai.montecarlo import timetable
-from zakai.montecarlo.resampling import choose_ancestors
+from zakai.montecarlo.engine.resampling import choose_ancestors
+from zakai.montecarlo.schedule import timetable
 
 
 def test_sobol_cuts_the_variance_of_the_double_wells_mean_fifty_fold():

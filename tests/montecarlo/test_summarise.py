@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from zakai.estimate import Axis
-from zakai.montecarlo.summarise import Tally
+from zakai.montecarlo.summaries.summarise import Tally
 
 NAMES = [f"x{k}" for k in range(25)]
 GRID = (Axis("x3", -1, 2, 5), Axis("x0", -2, 2, 4), Axis("x24", 0, 1, 3))

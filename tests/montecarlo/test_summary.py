@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from zakai.errors import RunError
 from zakai.estimate import Axis
-from zakai.montecarlo.summarise import Tally
-from zakai.montecarlo.summary import Summary
+from zakai.montecarlo.summaries.summarise import Tally
+from zakai.montecarlo.summaries.summary import Summary
 
 GRID = (Axis("y", -1, 2, 3), Axis("x", -1, 1, 2))
 
@@ -140,7 +140,7 @@ def test_arrays_hold_everything():
 
 
 def test_merging_needs_no_compiler():
-    script = "import sys, zakai.montecarlo.summary; sys.exit('numba' in sys.modules)"
+    script = "import sys, zakai.montecarlo.summaries.summary; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from tests.commands import PROJECT, group
 from tests.small_runs import run_line
+from zakai.exact.memory import volterra
 
 WORKFLOWS = PROJECT / "workflows"
 pytestmark = pytest.mark.filterwarnings("ignore::zakai.ZakaiWarning")
@@ -42,7 +43,8 @@ def test_weight_collapse(script):
     assert ess.sel(resample="never") < 100 < ess.sel(resample="adaptive")
 
 
-def test_basin_table(script):
+def test_basin_table(script, monkeypatch):
+    monkeypatch.setattr(volterra, "AGREED", 1e-3)  # stops after two halvings
     script("basin_table.py", "6", "observations.intervals=32")
     table = pd.read_csv("outputs/basin_table/table.csv")
     np.testing.assert_allclose(

@@ -85,8 +85,8 @@ def tasks(folder):
         costs.append(measure(sys.executable, "-c", program, *words).driver_cpu_seconds)
     each = (costs[1] - costs[0]) / 3000
     print(
-        f"a task costs the driver and scheduler {each * 1e3:.1f} ms: tasks of 50 s keep "
-        f"{50 / each:,.0f} cores busy"
+        f"a task costs the driver and scheduler {each * 1e3:.1f} ms: tasks of 100 s keep "
+        f"{100 / each:,.0f} cores busy"
     )
 
 

@@ -36,11 +36,11 @@ def memory(folder):
 
 
 def schemes(folder):
-    """The final mean's bias and cost: Euler at half the step is the dearer of the two."""
+    """The final mean's bias at about equal cost, which gives Euler half the step."""
     for name in ("linear", "benes", "double_well", "varying_diffusion", "correlated", "oscillator"):
         found = []
         for scheme, step in (("euler", 0.005), ("second_order", 0.01)):
-            words = (f"scheme={scheme}", f"time.step={step}", "paths=8e6", "time.snapshots=1")
+            words = (f"scheme={scheme}", f"time.step={step}", "paths=2e6", "time.snapshots=1")
             _, store = run(folder, name, "solvers=monte_carlo", *words)
             root, runs = xr.open_zarr(store).load(), xr.open_zarr(store, group="runs").load()
             bias, error = (
@@ -69,7 +69,7 @@ def many_states(folder):
 
 def pde(folder):
     for name in ("double_well", "oscillator", "noise_in_signal", "three_states"):
-        run(folder, name, "solvers=monte_carlo", "paths=64")
+        run(folder, name, "solvers=monte_carlo", "paths=64")  # compiles the survey's kernel
         took, _ = run(folder, name, "solvers=pde")
         print(f"pde on {name}: {took.seconds:.0f} s, {took.driver_megabytes:.0f} MB")
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from zakai.errors import InputError
 from zakai.estimate import Estimate, Survey
-from zakai.exact import benes, conditioning, kalman, volterra, wonham
+from zakai.exact import benes, kalman, wonham
 from zakai.exact.chain import chain_of
 from zakai.exact.linearity import nonlinearity
+from zakai.exact.memory import conditioning, volterra
 from zakai.exact.posterior import Answer, estimate
 from zakai.exact.walk import most_held
 from zakai.problem.problem import Problem

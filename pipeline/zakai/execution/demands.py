@@ -117,7 +117,7 @@ def _first_batch(name: str) -> int:
 
 def _task_width(request: Paths, cores: int) -> int:
     """In batches. Tasks lengthen with the cluster, to keep their rate within the scheduler's."""
-    longest = max(2.0, cores / 100)
+    longest = max(2.0, cores / 50)
     even_share = request.paths * request.seconds_a_path / (cores * TASKS_A_CORE)
     seconds = min(max(even_share, SHORTEST_TASK), longest)
     batches = int(seconds / (request.batch_size * request.seconds_a_path))

@@ -53,6 +53,14 @@ def check_parameters(model: Model) -> None:
             raise InputError(
                 f"model: a lag of {delay:g} looks into the future. Write x(t - delay)."
             )
+    # Itô's corrections are taken along the states and channels, and not along their lags.
+    used = model.signal_symbols.union(*(channel.free_symbols for channel in model.observation))
+    for lag in model.lags:
+        pushed = model.correlated or lag.of in model.y
+        if pushed and lag.symbol in used and evaluate(lag.delay, values) == 0:
+            raise InputError(
+                "model: a lag of 0 is not supported with feedback or shared noise. Leave it out."
+            )
     for section, equations in (("signal", model.signal), ("observation", model.observation)):
         for key, equation in zip(getattr(model.text, section), equations, strict=True):
             if any(_undefined(term, model) for term in (equation.drift, *equation.noise)):

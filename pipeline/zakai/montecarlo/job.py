@@ -7,14 +7,14 @@ import numpy as np
 
 from zakai.estimate import Array
 from zakai.experiment import Sampling
-from zakai.montecarlo.batch import Batch, resample
-from zakai.montecarlo.bridge import Bridge
-from zakai.montecarlo.journey import Eras, Journey
-from zakai.montecarlo.kernel import Kernel, kernel_for
-from zakai.montecarlo.steps import Steps
-from zakai.montecarlo.summarise import Tally
-from zakai.montecarlo.summary import Summary
-from zakai.montecarlo.timetable import Timetable
+from zakai.montecarlo.codegen.kernel import Kernel, kernel_for
+from zakai.montecarlo.engine.batch import Batch, resample
+from zakai.montecarlo.engine.bridge import Bridge
+from zakai.montecarlo.engine.journey import Eras, Journey
+from zakai.montecarlo.schedule.steps import Steps
+from zakai.montecarlo.schedule.timetable import Timetable
+from zakai.montecarlo.summaries.summarise import Tally
+from zakai.montecarlo.summaries.summary import Summary
 from zakai.problem.problem import Problem
 
 # Resample when under this share of the paths counts. It costs Sobol points their evenness.

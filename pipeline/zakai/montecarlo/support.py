@@ -10,9 +10,10 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.functions import Stepped
 from zakai.model.pathwise import Pathwise
 from zakai.model.symbols import S, T
-from zakai.montecarlo.rows import History, Rows
-from zakai.montecarlo.sizes import BLOCK, ROW
-from zakai.montecarlo.steps import Steps
+from zakai.montecarlo.codegen.rows import Rows
+from zakai.montecarlo.schedule.history import History
+from zakai.montecarlo.schedule.steps import Steps
+from zakai.montecarlo.vector.sizes import BLOCK, ROW
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000

@@ -7,13 +7,13 @@ from zakai.estimate import Array, Survey
 from zakai.experiment import Scheme
 from zakai.model.pathwise import Group
 from zakai.model.symbols import VALUE
-from zakai.montecarlo.batch import Batch
+from zakai.montecarlo.codegen.kernel import NOISE_VARIANCE, Kernel, kernel_for
+from zakai.montecarlo.engine.batch import Batch
+from zakai.montecarlo.engine.journey import Journey
 from zakai.montecarlo.job import DEPLETED, PILOT
-from zakai.montecarlo.journey import Journey
-from zakai.montecarlo.kernel import NOISE_VARIANCE, Kernel, kernel_for
-from zakai.montecarlo.steps import Steps
-from zakai.montecarlo.summary import BLOW_UP_CURE, NO_WEIGHT_CURE
-from zakai.montecarlo.timetable import Forecast, Timetable
+from zakai.montecarlo.schedule.steps import Steps
+from zakai.montecarlo.schedule.timetable import Forecast, Timetable
+from zakai.montecarlo.summaries.summary import BLOW_UP_CURE, NO_WEIGHT_CURE
 from zakai.problem.problem import Problem
 
 PATHS, PATHS_IF_LONG, LONG = 4096, 1024, 20_000
@@ -26,7 +26,8 @@ def survey(problem: Problem, step: float, scheme: Scheme = "second_order") -> Su
     observed = [_forecast(problem, channel) for channel in range(len(problem.model.y))]
     rows, forecasts = [pair[0] for pair in observed], [pair[1] for pair in observed]
     timetable = Timetable(problem, kernel_for(problem, scheme, Kernel), steps, forecasts)
-    paths = PATHS if steps.count < LONG else PATHS_IF_LONG
+    length = steps.count * (steps.count if problem.model.volterra_signal else 1)
+    paths = PATHS if length < LONG else PATHS_IF_LONG
     journey = Journey([timetable], PILOT, paths, DEPLETED["random"])
     (batch,) = journey.rungs
     snapshots = timetable.snapshot_moves[:: -(len(problem.snapshots) // MOST_SNAPSHOTS + 1)]

@@ -59,7 +59,7 @@ def _without_switches(expression: sp.Expr, kinds: tuple[type, ...]) -> tuple[sp.
     switches = []
     symbols: dict[sp.Expr, sp.Symbol] = {}
     for node in sp.postorder_traversal(expression):
-        if isinstance(node, kinds) and node not in symbols:
+        if issubclass(type(node), kinds) and node not in symbols:
             arguments = [argument.xreplace(symbols) for argument in node.args]
             symbols[node] = sp.Symbol(f"switch {len(symbols)}")
             switches.append((symbols[node], type(node), arguments))

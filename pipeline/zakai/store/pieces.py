@@ -27,8 +27,8 @@ _TYPES = {
     "Channel": "zakai.record",
     "Samples": "zakai.record",
     "Trials": "zakai.work.trials",
-    "Summary": "zakai.montecarlo.summary",
-    "PointSummary": "zakai.montecarlo.point_summary",
+    "Summary": "zakai.montecarlo.summaries.summary",
+    "PointSummary": "zakai.montecarlo.feynman_kac.summary",
 }
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "<i8", "M": "<M8[ns]"}
 

@@ -31,14 +31,14 @@ SOLVERS = {
     ),
     "pde": _on_the_pde_operator("pde", "solve"),
     "exact": Solver("zakai.exact.solve:solve", "zakai.exact.solve:refusal"),
-    "basin": Solver("zakai.exact.basin:solve", "zakai.exact.basin:refusal"),
+    "basin": Solver("zakai.exact.memory.basin:solve", "zakai.exact.memory.basin:refusal"),
     "picard": _on_the_pde_operator("picard", "picard"),
     "robust": _on_the_pde_operator("robust", "robust"),
     "kushner": _on_the_pde_operator("kushner", "kushner"),
     "feynman_kac": Solver(
-        "zakai.montecarlo.feynman_kac:prepare",
-        "zakai.montecarlo.feynman_kac_support:refusal",
-        cost="zakai.montecarlo.feynman_kac_support:cost",
+        "zakai.montecarlo.feynman_kac.job:prepare",
+        "zakai.montecarlo.feynman_kac.support:refusal",
+        cost="zakai.montecarlo.feynman_kac.support:cost",
     ),
 }
 MOST_STATES_FOR_DEFAULT_PDE = 2  # three take minutes, and must be asked for

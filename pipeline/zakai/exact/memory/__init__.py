@@ -1,0 +1,1 @@
+"""Linear models with memory: Gaussian conditioning, and Basin's filter."""

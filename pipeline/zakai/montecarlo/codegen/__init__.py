@@ -1,0 +1,1 @@
+"""A model's formulas to one compiled function."""

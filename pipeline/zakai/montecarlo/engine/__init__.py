@@ -1,0 +1,1 @@
+"""Takes a batch of paths through its instructions."""

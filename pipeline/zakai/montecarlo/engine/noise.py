@@ -1,0 +1,85 @@
+"""The normals of one step, for one block: drawn, led by Sobol points, and split into substeps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+
+from zakai.estimate import Array
+from zakai.montecarlo.vector.jit import internal
+from zakai.montecarlo.vector.sizes import BLOCK, aligned_zeros
+from zakai.montecarlo.vector.streams import draw_normals, new_streams
+
+
+class Noise(NamedTuple):
+    rows: int  # the normals that a step takes
+    streams: Array  # (halving, block, word): a halving's detail has generators of its own
+    drawn: Array  # (block, row, path): for two steps if `rows` is odd, since they come in pairs
+    details: Array  # (row, path)
+    substeps: Array  # (substep × row, path)
+
+    @classmethod
+    def of(
+        cls, key: tuple[int, int, int], paths: int, rows: int, halving: int, use: str
+    ) -> "Noise":
+        blocks = -(-paths // BLOCK)
+        streams = aligned_zeros((halving + 1, blocks, 4 * BLOCK), np.uint64)
+        for level, generators in enumerate(streams):
+            generators[:] = new_streams(*key, paths, f"{use} {level}")
+        drawn = aligned_zeros((blocks, rows * (1 + rows % 2), BLOCK), float32)
+        details, substeps = aligned_zeros((2, (rows << halving) + 1, BLOCK), float32)
+        return cls(rows, streams, drawn, details, substeps)
+
+
+class Guide(NamedTuple):
+    """Sums of the Brownian increments over segments of time, which the steps must add up to."""
+
+    first: int  # move
+    segments: Array  # of each move
+    roots: Array  # of each move's length
+    pulls: Array  # that root, over the time left in the segment
+    sums: Array  # (segment, noise, path): what is left of each
+
+
+UNGUIDED = Guide(0, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 0, 0), float32))
+
+
+@internal
+def follow(guide: Guide, move: int, normals: Array, first_path: int, count: int) -> None:
+    """Turns independent normals into those of a Brownian bridge."""
+    root, pull = guide.roots[move - guide.first], guide.pulls[move - guide.first]
+    free, root, pull = float32(math.sqrt(max(1 - root * pull, 0))), float32(root), float32(pull)
+    for noise in range(guide.sums.shape[1]):
+        left, z = guide.sums[guide.segments[move - guide.first], noise, first_path:], normals[noise]
+        for path in range(count):
+            z[path] = pull * left[path] + free * z[path]
+            left[path] -= root * z[path]
+
+
+@internal
+def split(noise: Noise, block: int, normals: Array, count: int) -> None:
+    """Fills `substeps` by halving, so that a run with fewer halvings has the same path."""
+    rows, halvings, scale = noise.rows, len(noise.streams) - 1, float32(math.sqrt(0.5))
+    for row in range(rows):
+        for path in range(count):
+            noise.substeps[row, path] = normals[row, path]
+    for level in range(halvings):
+        needed, half = rows << level, rows << (halvings - level - 1)
+        draw_normals(noise.streams[level + 1, block], noise.details[: needed + needed % 2], count)
+        for row in range(needed):
+            place = row // rows * 2 * half + row % rows
+            _halve(
+                noise.substeps[place],
+                noise.substeps[place + half],
+                noise.details[row],
+                scale,
+                count,
+            )
+
+
+@internal
+def _halve(early: Array, late: Array, detail: Array, scale: float, count: int) -> None:
+    for path in range(count):
+        whole = early[path]
+        early[path], late[path] = (whole + detail[path]) * scale, (whole - detail[path]) * scale

@@ -1,0 +1,70 @@
+"""The weights of a batch, and systematic resampling (Kitagawa, 1996) within it."""
+
+import math
+
+from numpy import uint32
+
+from zakai.estimate import Array
+from zakai.montecarlo.summaries.weights import (
+    drop_unsound,
+    exponentiate,
+    heaviest,
+    taint,
+    weight_sums,
+)
+from zakai.montecarlo.vector.jit import cached
+from zakai.montecarlo.vector.sizes import BLOCK
+
+
+@cached
+def weigh(lanes: Array, states: int, paths: int, weights: Array) -> tuple[float, float, int]:
+    """Fills `weights`, whose largest is 1. Returns log Σw, the effective sample size, and how
+    many paths have blown up, which get no weight. The log weight's row follows the states'."""
+    blown_up = 0
+    for block in range(len(lanes)):
+        logs = weights[block * BLOCK : (block + 1) * BLOCK]
+        row, count = lanes[block, states], min(BLOCK, paths - block * BLOCK)
+        for path in range(count):
+            logs[path] = row[path]
+        for state in range(states):
+            taint(logs, lanes[block, state], count)
+        blown_up += drop_unsound(logs, count)
+    peak = weights[heaviest(weights)]
+    exponentiate(weights, peak)
+    total, square_total = weight_sums(weights)
+    return peak + math.log(total), total * total / square_total, blown_up
+
+
+@cached
+def choose_ancestors(weights: Array, uniform: float, ancestors: Array) -> None:
+    """Each path marks the first place that it fills, and a running maximum fills the rest.
+
+    `ancestors` holds zeros, and has two places to spare.
+    """
+    paths, total = len(weights), 0.0
+    for path in range(paths):
+        total += weights[path]
+    passed, scale = 0.0, paths / total
+    # Clear of 0 and 1, so that rounding gives no place to a last path of no weight.
+    offset = min(max(uniform, 1e-7), 1 - 1e-7)
+    for path in range(paths):
+        ancestors[uint32(passed * scale + offset)] = path
+        passed += weights[path]
+    latest = uint32(0)
+    for place in range(paths):
+        latest = max(latest, ancestors[place])
+        ancestors[place] = latest
+
+
+@cached
+def inherit(lanes: Array, rows: Array, ancestors: Array, parents: Array) -> None:
+    """`parents` is scratch, for one row of all the blocks."""
+    for row in rows:
+        for block in range(len(lanes)):
+            source, target = lanes[block, row], parents[block * BLOCK :]
+            for path in range(BLOCK):
+                target[path] = source[path]
+        for block in range(len(lanes)):
+            chosen, target = ancestors[block * BLOCK : (block + 1) * BLOCK], lanes[block, row]
+            for path in range(len(chosen)):
+                target[path] = parents[chosen[path]]

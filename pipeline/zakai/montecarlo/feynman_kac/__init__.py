@@ -1,0 +1,1 @@
+"""The density at points, from paths that run backwards."""

@@ -1,0 +1,1 @@
+"""A problem to instructions, in the order of time."""

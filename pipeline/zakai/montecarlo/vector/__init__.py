@@ -1,0 +1,1 @@
+"""Vector code for any model: the compiler's options, functions and random numbers."""
