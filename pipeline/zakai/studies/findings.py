@@ -29,6 +29,10 @@ class Subject:
             )
         return count
 
+    def first_replicate(self, own: int) -> int:
+        """Apart for each study and each record, so that pooled records share no noise."""
+        return own + 10**7 * int(self.problem.record.digest[:8], 16)
+
     def replicates(self, default: int) -> int:
         if self.study.replicates is not None and not 2 <= self.study.replicates <= 100_000:
             raise InputError("study.replicates: give from 2 to 100,000, so that there is a spread.")

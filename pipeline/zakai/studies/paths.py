@@ -1,6 +1,7 @@
 """The error against the number of paths: order ½, down to the bias of the step."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -31,7 +32,7 @@ def plan(subject: Subject) -> Plan[Findings]:
             problem, subject.sampling, paths, subject.batch_size, range(first, first + count)
         )
         for paths, first in zip(
-            levels, FIRST_REPLICATE + count * np.arange(len(levels)), strict=True
+            levels, itertools.count(subject.first_replicate(FIRST_REPLICATE), count), strict=False
         )
     ]
     answers = iter((yield from ask(*(call for level in calls for call in level))))
@@ -56,7 +57,7 @@ def plan(subject: Subject) -> Plan[Findings]:
             )
             note = metrics[metric].note or f"The finest levels stop at {floor_is}."
             metrics[metric] = dataclasses.replace(metrics[metric], note=note)
-    seconds = trials.seconds.mean(axis=0)
+    seconds = np.median(trials.seconds, axis=0)
     return Findings(
         "paths", "paths", np.array(levels), seconds, metrics, 0.5, reference.name, tuple(warnings)
     )

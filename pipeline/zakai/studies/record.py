@@ -55,7 +55,8 @@ def plan(subject: Subject) -> Plan[Findings]:
     split = 2 ** max(0, math.ceil(math.log2(32 * strides[0] / max(len(inside) - 1, 1))))
     solver, settings = yield from _solver(subject, problem)
     arguments = (solver, settings, subject.sampling, split, strides.tolist())
-    replicates = range(FIRST_REPLICATE, FIRST_REPLICATE + subject.replicates(REPLICATES))
+    first = subject.first_replicate(FIRST_REPLICATE)
+    replicates = range(first, first + subject.replicates(REPLICATES))
     calls = (Call(f"{__name__}:run_replicate", problem, (*arguments, r)) for r in replicates)
     both = Trials.joined((yield from ask(*calls)))
     trials = Trials(*(array[:, :-1] for array in vars(both).values()))
@@ -65,7 +66,7 @@ def plan(subject: Subject) -> Plan[Findings]:
         metric: converge(gaps, spacings, 1e3 * round_off(trials)[metric], "round-off")
         for metric, gaps in gaps_between(trials, finest).items()
     }
-    seconds = trials.seconds.mean(axis=0)
+    seconds = np.median(trials.seconds, axis=0)
     reference = f"finest level, by {solver}"
     return Findings("record", "record spacing", spacings, seconds, metrics, 1, reference)
 

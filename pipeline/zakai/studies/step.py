@@ -40,7 +40,8 @@ def plan(subject: Subject) -> Plan[Findings]:
     halvings = tuple(range(len(steps) + 1))
     affordable = CORE_SECONDS / (REPLICATES * ladder_cost(problem, sampling, halvings))
     paths = min(MOST_PATHS, 2 ** max(10, math.floor(math.log2(affordable))))
-    replicates = range(FIRST_REPLICATE, FIRST_REPLICATE + count)
+    first = subject.first_replicate(FIRST_REPLICATE)
+    replicates = range(first, first + count)
     calls = trial_calls(problem, sampling, paths, subject.batch_size, replicates, halvings)
     trials = Trials.joined((yield from ask(*calls)))
     reference = yield from reference_for(subject, problem)
@@ -64,7 +65,7 @@ def plan(subject: Subject) -> Plan[Findings]:
                 )
         metrics[metric] = converge(gaps, steps, floor, floor_is, lambda gaps: gaps.bias)
     name = "finest level" if reference is None else reference.name
-    seconds = trials.seconds.mean(axis=0)[:-1]
+    seconds = np.median(trials.seconds, axis=0)[:-1]
     return Findings("step", "time.step", steps, seconds, metrics, expected, name, tuple(warnings))
 
 
