@@ -55,7 +55,7 @@ def compose(first: Array, second: Array) -> Array:
     squares = np.zeros((len(first), 3 * n, 2 * n + 1))
     squares[:, :n] = next_misfit @ between
     squares[:, n : 2 * n, n:], squares[:, 2 * n :, :n] = misfit, np.eye(n)
-    triangle = np.linalg.qr(squares, mode="r")
+    triangle = _triangle(squares)
     pivots, coupling = triangle[:, :n, :n], triangle[:, :n, n:]
 
     after = np.concatenate([next_move, next_tilt[:, None]], axis=1) @ between
@@ -76,7 +76,7 @@ def narrowed(factor: Array) -> Array:
     """A square factor of the same covariance."""
     if factor.shape[-2] == 1:
         return np.linalg.norm(factor, axis=-1, keepdims=True)
-    return np.linalg.qr(factor.mT, mode="r").mT
+    return _triangle(factor.mT).mT
 
 
 def root(covariance: Array) -> Array:
@@ -87,3 +87,7 @@ def root(covariance: Array) -> Array:
     divisor = np.where(scale > 0, scale, np.inf)
     levels, axes = np.linalg.eigh(covariance / divisor / divisor.mT)
     return scale * axes * np.sqrt(np.where(levels > 1e-15, levels, 0))[..., None, :]
+
+
+def _triangle(matrices: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
