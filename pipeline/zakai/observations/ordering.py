@@ -24,7 +24,7 @@ class Timeline:
 
     def channel(self, name: str, parts: Array, is_path: bool) -> Array:
         """`parts` (parts, rows), which belong together, with one column for each distinct time."""
-        rows, slots = self._present(~np.isnan(parts).all(axis=0))
+        rows, slots = self._present(~np.all(np.isnan(parts), axis=0))
         before, after = parts[:, rows[:-1]], parts[:, rows[1:]]
         same = ((before == after) | (np.isnan(before) & np.isnan(after))).all(axis=0)
         # A path's value said twice is one fact, but an increment said twice may be two.

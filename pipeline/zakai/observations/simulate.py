@@ -88,7 +88,7 @@ def _steps(model: Model, times: Array, ticks: Array) -> tuple[Steps, Array]:
     wanted = min(wanted, 4 * FEWEST_STEPS if volterra else MOST_STEPS)
     split = int(np.ceil(wanted / (len(times) - 1)))
     # A jump of a clock is one more step, of no length.
-    counts = split + ticks.any(axis=0)[1:]
+    counts = split + np.asarray(ticks[:, 1:].any(axis=0))
     rows = np.append(0, np.cumsum(counts))
     interval = np.repeat(np.arange(len(counts)), counts)
     place = np.arange(rows[-1]) - rows[interval]

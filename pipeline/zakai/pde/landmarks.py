@@ -71,7 +71,8 @@ def _motion(terms: Terms, ranges: Array, state: int, places: Array) -> Array:
 def _edge_of_definition(terms: Terms, ranges: Array, state: int, path: Array) -> float | None:
     span = abs(path[-1] - path[0])
     for _ in range(8):
-        defined = np.isfinite(_motion(terms, ranges, state, path)).all(axis=0).any(axis=0)
+        finite = np.isfinite(_motion(terms, ranges, state, path))
+        defined = np.asarray(finite.all(axis=0).any(axis=0))
         if defined.all() or not defined[0]:
             return None
         last = defined.argmin() - 1

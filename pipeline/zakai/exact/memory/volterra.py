@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from zakai.errors import RunError
 from zakai.estimate import Array
@@ -91,7 +92,7 @@ class Kernels:
             row = sp.Tuple(drift, *gradient(drift, model.x), *equation.noise)
             self._formulas += row if equation.volterra else row.xreplace({T: S})
 
-    def __call__(self, later: Array, earlier: Array, counted: Array | bool = True) -> Array:
+    def __call__(self, later: Array, earlier: Array, counted: ArrayLike = True) -> Array:
         """(*times, equation, coefficient) at t and s, which broadcast. 0 where not `counted`."""
         shape = np.broadcast_shapes(later.shape, earlier.shape)
         values = evaluate_all(self._formulas, {**self._values, T: later, S: earlier}, shape)
