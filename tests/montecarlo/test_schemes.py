@@ -53,13 +53,17 @@ def test_levys_area_has_its_variance_in_two_steps():
         assert abs(gap) < STANDARD_ERRORS * error < 0.1
 
 
+def log_mass(rung):
+    return rung.log_sum[-1] - np.log(rung.paths)
+
+
 @pytest.mark.parametrize("name", ["varying_diffusion", "correlated"])
 def test_the_log_mass_is_of_second_order(name):
     """On a record of few points, so that the steps are long and their bias stands clear."""
     columns = {key: values[::10] for key, values in case_columns(name).items()}
     problem = problem_of(case_text(name), columns, time=Time(snapshots=1))
     job = prepare(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
-    changes = np.diff([[rung.log_sum[0] for rung in job.run(0, b, 2**15)] for b in range(32)])
+    changes = np.diff([list(map(log_mass, job.run(0, batch, 2**14))) for batch in range(32)])
     sizes, errors = changes.mean(axis=0), changes.std(axis=0) / 32**0.5
     allowed = STANDARD_ERRORS * np.linalg.norm(errors / sizes) / np.log(2)
     # The next term of the bias is of the relative size of the step.
@@ -73,7 +77,7 @@ def test_rungs_share_their_noise_and_their_ancestors():
     assert all(
         np.isfinite(coarse.least_ess).all() and coarse.least_ess[-1] < 256 for coarse, _ in rungs
     )
-    coarse, fine = np.array([[rung.log_sum[-1] for rung in pair] for pair in rungs]).T
+    coarse, fine = np.array([list(map(log_mass, pair)) for pair in rungs]).T
     assert np.std(coarse - fine) < np.std(coarse) / 5
 
 

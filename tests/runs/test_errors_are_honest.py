@@ -44,6 +44,17 @@ def test_the_bias_of_a_coarse_step_is_stored_and_warned_of(store):
     assert not case("irregular_samples", "fine.zarr", "time.step=0.01", "paths=2e5").warnings
 
 
+def test_a_bias_under_the_standard_error_is_still_measured(store):
+    """The trapezoid rule's, in the log mass. Its true size comes from a run of far more paths."""
+    small = case("linear", store, "time.step=0.02", "paths=1e4")
+    large = case("linear", "large.zarr", "time.step=0.02", "paths=2e6", "sampler=sobol")
+    true_bias = large.log_mass.item() - case_answer("linear")["log_mass"]
+    noise = np.hypot(large.log_mass_error.item(), small.log_mass_bias_error.item())
+    assert abs(small.log_mass_bias.item() - true_bias) < 4 * noise < abs(true_bias) / 2
+    assert abs(true_bias) < small.log_mass_error.item()
+    assert not small.warnings
+
+
 @pytest.mark.parametrize(
     ("name", "tolerance"), [("double_well", 1e-3), ("correlated", 1e-3), ("telegraph", 4e-3)]
 )

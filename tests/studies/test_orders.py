@@ -46,9 +46,11 @@ def test_first_order_in_eulers_mean(store):
     assert found.order.sel(metric="mean").item() == pytest.approx(1, abs=0.2)
 
 
-def test_second_order_in_the_log_mass(store):
-    found = study("double_well", store, "study=step", "scheme=second_order").sel(metric="log_mass")
+@pytest.mark.parametrize("name", ["double_well", "benes"])
+def test_second_order_in_the_log_mass(store, name):
+    found = study(name, store, "study=step", "scheme=second_order").sel(metric="log_mass")
     assert found.order.item() == pytest.approx(2, abs=0.2)
+    assert found.fitted.all()
 
 
 @pytest.fixture
@@ -114,3 +116,12 @@ def test_levels_at_the_floor_are_left_out():
     found = converge(Gaps((sizes**2 + 1e-4)[None, :, None], 2), sizes, 1e-3, "the floor")
     assert found.fitted.tolist() == [True] * 5 + [False] * 3
     assert found.order == pytest.approx(2, abs=0.01)
+
+
+def test_a_level_barely_clear_of_the_noise_leaves_the_order_standing():
+    sizes, noise = 0.5 ** np.arange(4), np.random.default_rng(0).normal(size=(32, 4, 1))
+    noise = (noise - noise.mean(axis=0)) / noise.std(axis=0, ddof=1) * 32**0.5
+    gaps = Gaps(sizes[:, None] ** 2 + noise * sizes[-1] ** 2 / 3.2, 2)
+    found = converge(gaps, sizes, gaps.noise, "the noise", lambda gaps: gaps.bias)
+    assert found.fitted.all()
+    assert found.order == pytest.approx(2, abs=0.1)

@@ -39,7 +39,10 @@ class Job:
         _load_compiled_code(self._timetables[0])
 
     def run(self, replicate: int, batch: int, paths: int) -> tuple[Summary, ...]:
-        """One summary for each halving of the step, all from the same noise."""
+        """One summary for each halving of the step, all from the same noise.
+
+        That of a halved step pools a mirrored pair, so its standard errors mean nothing.
+        """
         started, problem = time.perf_counter(), self._problem
         key = (self._seed, replicate, batch)
         journey = Journey(self._timetables, key, paths, self._share, self._eras)
@@ -57,8 +60,11 @@ class Job:
                 )
         moving = sum(rung.seconds for rung in journey.rungs)
         shared = (time.perf_counter() - started - moving) / len(tallies)
-        pairs = zip(tallies, journey.rungs, strict=True)
-        return tuple(tally.summary(paths, rung.seconds + shared) for tally, rung in pairs)
+        pooled: dict[Timetable, Summary] = {}
+        for tally, rung in zip(tallies, journey.rungs, strict=True):
+            summary, twin = tally.summary(paths, rung.seconds + shared), pooled.get(rung.timetable)
+            pooled[rung.timetable] = twin + summary if twin else summary
+        return tuple(pooled.values())
 
     def _estimates(self, rung: Batch, snapshot: int) -> Array | None:
         if not rung.rows.estimates:

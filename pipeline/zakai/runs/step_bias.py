@@ -13,8 +13,10 @@ from zakai.work.requests import Call
 from zakai.work.trials import Trials, final_only, trial_calls
 
 REPLICATES = 16
-SHARE = 1 / 64  # of the run's paths; each costs three, so 5% of its time
+COST = 5  # of a path here, in the run's own: the step, and a mirrored pair at half of it
+SHARE = 0.05 / COST  # of the run's paths
 FEWEST_PATHS = 64  # a replicate
+CLEARLY = 2  # standard errors: past this bias, a 95% interval misses more often than not
 
 
 def bias_calls(run: Run, paths: int | None = None, first_replicate: int = 1) -> list[Call]:
@@ -38,12 +40,12 @@ def bias_warning(run: Run, bias: StepBias, estimate: Estimate) -> str | None:
     excess = (np.abs(bias.value) - 3 * bias.error) / (error + 1e-12 * np.abs(value) + 1e-300)
     # A tolerance is about the means, and has allowed for their bias.
     excess[1:] *= run.experiment.tolerance is None
-    if not np.any(excess > 1):
+    if not np.any(excess > CLEARLY):
         return None
     worst = int(np.nanargmax(excess))
     name = f"mean of {run.problem.model.states[worst - 1]}" if worst else "log mass"
     return (
-        f"The step biases the final {name} by about {bias.value[worst]:.2g}, more than its "
+        f"The step biases the final {name} by about {bias.value[worst]:.2g}, over twice its "
         f"standard error of {error[worst]:.2g}. Lower time.step from {run.sampling.step:.3g}"
         + (", or use scheme=second_order." if run.sampling.scheme == "euler" else ".")
     )

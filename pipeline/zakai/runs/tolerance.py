@@ -21,7 +21,7 @@ from zakai.montecarlo.support import cost, order, refusal
 from zakai.runs import defaults
 from zakai.runs.outcome import StepBias
 from zakai.runs.prepare import Run
-from zakai.runs.step_bias import REPLICATES, bias_calls, step_bias
+from zakai.runs.step_bias import COST, REPLICATES, bias_calls, step_bias
 from zakai.work.requests import Plan, ask
 from zakai.work.trials import Trials, final_only, trial_calls
 
@@ -137,12 +137,12 @@ def _fine_enough(pilot: Pilot, allowance: Allowance) -> Plan[tuple[Run, StepBias
             )
         finer, gain = _refined(run, _bound(bias) / wanted)
         now, then = (_seconds(_with_paths(each, pilot.variance, bias=0)) for each in (run, finer))
-        piloting = 3 * REPLICATES * more * cost(run.problem, run.sampling)
+        piloting = COST * REPLICATES * more * cost(run.problem, run.sampling)
         if fixed or (unclear and piloting < then - now):
             paths, foreseen = more, None
         else:
             run, paths, foreseen = finer, fewest, StepBias(bias.value / gain, bias.error / gain)
-        _check_reach(_with_paths(run, pilot.variance, bias=0), allowance, 3 * REPLICATES * paths)
+        _check_reach(_with_paths(run, pilot.variance, bias=0), allowance, COST * REPLICATES * paths)
     raise AssertionError
 
 

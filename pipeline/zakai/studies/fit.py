@@ -90,7 +90,9 @@ def converge(
     else:
         x, logs = np.log(fineness[fitted]), np.log(error[fitted])
         weights = 1 / np.hypot((floor / error.clip(1e-300))[fitted], LEAST_SCATTER)
-        redrawn = _bootstrap(Gaps(gaps.values[:, fitted], gaps.power), measure)
+        # An error drawn under the floor may be 0, whose logarithm would swamp all the others.
+        lowest = np.broadcast_to(floor, error.shape)[fitted].clip(1e-300)
+        redrawn = _bootstrap(Gaps(gaps.values[:, fitted], gaps.power), measure, lowest)
         first = _first_on_the_line(x, logs, redrawn, weights)
         fitted[:first] = False
         x, logs, redrawn, weights = (each[first:] for each in (x, logs, redrawn, weights))
@@ -111,12 +113,12 @@ def converge(
     )
 
 
-def _bootstrap(gaps: Gaps, measure: Callable[[Gaps], Array]) -> Array:
+def _bootstrap(gaps: Gaps, measure: Callable[[Gaps], Array], lowest: Array) -> Array:
     """(level, resample): the log errors of replicates drawn with replacement."""
     rng, count = np.random.default_rng(0), len(gaps.values)
     draws = rng.integers(count, size=(RESAMPLES if count > 1 else 1, count))
     errors = [measure(Gaps(gaps.values[drawn], gaps.power)) for drawn in draws]
-    return np.log(np.maximum(errors, 1e-300)).T
+    return np.log(np.maximum(errors, lowest)).T
 
 
 def _first_on_the_line(x: Array, logs: Array, redrawn: Array, weights: Array) -> int:

@@ -50,9 +50,9 @@ def final_only(problem: Problem) -> Problem:
 
 
 def ladder_cost(problem: Problem, sampling: Sampling, halvings: tuple[int, ...]) -> float:
-    """Rough seconds a path, on all the rungs."""
+    """Rough seconds a path, on all the rungs. A halved step is taken twice."""
     growth = 4 if problem.model.volterra_signal else 2
-    return cost(problem, sampling) * sum(growth**halving for halving in halvings)
+    return cost(problem, sampling) * sum(growth**h * (2 if h else 1) for h in halvings)
 
 
 def trial_calls(
@@ -87,5 +87,6 @@ def run_trials(
     for replicate in replicates:
         rungs = sum_rungs(job, replicate, batch_size, 0, paths)
         estimates = [rung.estimate(problem.grid) for rung in rungs]
-        trials.append(Trials.of(problem, estimates, [rung.seconds for rung in rungs]))
+        seconds = [rung.seconds * paths / rung.paths for rung in rungs]
+        trials.append(Trials.of(problem, estimates, seconds))
     return Trials.joined(trials)

@@ -16,8 +16,11 @@ Key = tuple[int, int, int]  # seed, replicate, batch
 
 
 class Batch:
-    def __init__(self, timetable: Timetable, key: Key, paths: int, use: str = "paths") -> None:
-        """`use` names the random numbers: another gives independent ones for the same key."""
+    def __init__(
+        self, timetable: Timetable, key: Key, paths: int, use: str = "paths", sign: float = 1.0
+    ) -> None:
+        """`use` names the random numbers: another gives independent ones for the same key.
+        `sign` is that of the noise which the timetable's halvings add."""
         kernel, blocks = timetable.kernel, -(-paths // BLOCK)
         jumps = timetable.problem.model.jumps
         self.timetable, self.paths, self.rows = timetable, paths, kernel.rows
@@ -25,7 +28,7 @@ class Batch:
         self.replaced = 0  # blown-up paths that resampling has removed
         self._leg: Leg | None = None
         self._copies: dict[int, Array] = {}
-        self._noise = Noise.of(key, paths, kernel.normals, timetable.steps.halving, use)
+        self._noise = Noise.of(key, paths, kernel.normals, timetable.steps.halving, use, sign)
         predictions = np.zeros((0 if timetable.forecasts is None else timetable.entries[-1], 5))
         predictions[:, 0] = -np.finfo(float).max
         self.swarm = interpreter.Swarm(

@@ -26,9 +26,17 @@ class Journey:
         share: float,
         eras: Eras | None = None,
     ) -> None:
-        """Resamples when under `share` of the paths count, or else at the start of each era."""
-        self.rungs = [Batch(timetable, key, paths) for timetable in timetables]
-        self.least_ess = [math.inf] * len(timetables)  # at the resamplings since the last stop
+        """Resamples when under `share` of the paths count, or else at the start of each era.
+
+        A halved step is taken twice, with the added noise and with its negative. The pair's mean
+        differs from the whole step by little more than its bias (Giles and Szpruch, 2014).
+        """
+        self.rungs = [
+            Batch(timetable, key, paths, sign=sign)
+            for timetable in timetables
+            for sign in ((1.0, -1.0) if timetable.steps.halving else (1.0,))
+        ]
+        self.least_ess = [math.inf] * len(self.rungs)  # at the resamplings since the last stop
         self.resampled: list[int] = []  # before these moves
         self._key, self._paths, self._fewest, self._eras = key, paths, share * paths, eras or {}
         self._uniforms = np.random.Generator(np.random.PCG64(stream_key(*key, "resampling")))

@@ -18,10 +18,11 @@ class Noise(NamedTuple):
     drawn: Array  # (block, row, path): for two steps if `rows` is odd, since they come in pairs
     details: Array  # (row, path)
     substeps: Array  # (substep × row, path)
+    sign: float  # of the details: −1 mirrors each step's path about its chord
 
     @classmethod
     def of(
-        cls, key: tuple[int, int, int], paths: int, rows: int, halving: int, use: str
+        cls, key: tuple[int, int, int], paths: int, rows: int, halving: int, use: str, sign: float
     ) -> "Noise":
         blocks = -(-paths // BLOCK)
         streams = aligned_zeros((halving + 1, blocks, 4 * BLOCK), np.uint64)
@@ -29,7 +30,7 @@ class Noise(NamedTuple):
             generators[:] = new_streams(*key, paths, f"{use} {level}")
         drawn = aligned_zeros((blocks, rows * (1 + rows % 2), BLOCK), float32)
         details, substeps = aligned_zeros((2, (rows << halving) + 1, BLOCK), float32)
-        return cls(rows, streams, drawn, details, substeps)
+        return cls(rows, streams, drawn, details, substeps, sign)
 
 
 class Guide(NamedTuple):
@@ -60,7 +61,7 @@ def follow(guide: Guide, move: int, normals: Array, first_path: int, count: int)
 @internal
 def split(noise: Noise, block: int, normals: Array, count: int) -> None:
     """Fills `substeps` by halving, so that a run with fewer halvings has the same path."""
-    rows, halvings, scale = noise.rows, len(noise.streams) - 1, float32(math.sqrt(0.5))
+    rows, halvings, sign = noise.rows, len(noise.streams) - 1, float32(noise.sign)
     for row in range(rows):
         for path in range(count):
             noise.substeps[row, path] = normals[row, path]
@@ -73,13 +74,14 @@ def split(noise: Noise, block: int, normals: Array, count: int) -> None:
                 noise.substeps[place],
                 noise.substeps[place + half],
                 noise.details[row],
-                scale,
+                sign,
                 count,
             )
 
 
 @internal
-def _halve(early: Array, late: Array, detail: Array, scale: float, count: int) -> None:
+def _halve(early: Array, late: Array, detail: Array, sign: float, count: int) -> None:
+    scale = float32(math.sqrt(0.5))
     for path in range(count):
-        whole = early[path]
-        early[path], late[path] = (whole + detail[path]) * scale, (whole - detail[path]) * scale
+        whole, bend = early[path], sign * detail[path]
+        early[path], late[path] = (whole + bend) * scale, (whole - bend) * scale
