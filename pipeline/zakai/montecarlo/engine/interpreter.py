@@ -87,7 +87,7 @@ def _advance_block(
     here, numbers = int64(lanes.ctypes.data), int64(leg.numbers.ctypes.data)
     stream, drawn, orders = noise.streams[0, block], noise.drawn[block], leg.instructions
     for move in range(first, end):
-        spare = noise.rows * ((int(swarm.watch[2]) + move - first) & noise.rows & 1)
+        spare = noise.rows * ((int(swarm.watch[2]) + move - first) & (noise.steps - 1))
         if not spare:
             draw_normals(stream, drawn, count)
         normals = int64(drawn.ctypes.data) + 4 * BLOCK * spare

@@ -15,7 +15,8 @@ from zakai.montecarlo.vector.streams import draw_normals, new_streams
 class Noise(NamedTuple):
     rows: int  # the normals that a step takes
     streams: Array  # (halving, block, word): a halving's detail has generators of its own
-    drawn: Array  # (block, row, path): for two steps if `rows` is odd, since they come in pairs
+    steps: int  # whose normals are drawn at once: they come in pairs, and are cheapest in fours
+    drawn: Array  # (block, step × row, path)
     details: Array  # (row, path)
     substeps: Array  # (substep × row, path)
     sign: float  # of the details: −1 mirrors each step's path about its chord
@@ -28,9 +29,10 @@ class Noise(NamedTuple):
         streams = aligned_zeros((halving + 1, blocks, 4 * BLOCK), np.uint64)
         for level, generators in enumerate(streams):
             generators[:] = new_streams(*key, paths, f"{use} {level}")
-        drawn = aligned_zeros((blocks, rows * (1 + rows % 2), BLOCK), float32)
+        steps = {1: 4, 2: 2}.get(rows, 1 + rows % 2)
+        drawn = aligned_zeros((blocks, steps * rows, BLOCK), float32)
         details, substeps = aligned_zeros((2, (rows << halving) + 1, BLOCK), float32)
-        return cls(rows, streams, drawn, details, substeps, sign)
+        return cls(rows, streams, steps, drawn, details, substeps, sign)
 
 
 class Guide(NamedTuple):

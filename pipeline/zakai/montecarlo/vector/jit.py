@@ -58,14 +58,32 @@ def scratch(_context: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         data = cgutils.alloca_once(builder, ir.DoubleType(), size=BLOCK)
         data.align = CACHE_LINE
-        array = context.make_array(kind)(context, builder)
-        length, size = (context.get_constant(types.intp, number) for number in (BLOCK, 8))
-        context.populate_array(
-            array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
-        )
-        return array._getvalue()
+        return _vector(context, builder, kind, data, context.get_constant(types.intp, BLOCK))
 
     return kind(), emit
+
+
+@intrinsic
+def flat(_context: Any, rows: Any) -> Any:
+    """A contiguous array along one axis. Numba's own reshape calls into C each time."""
+    if rows.layout != "C":
+        return None
+    kind = rows.dtype[::1]
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        array = context.make_array(rows)(context, builder, arguments[0])
+        return _vector(context, builder, kind, array.data, array.nitems)
+
+    return kind(rows), emit
+
+
+def _vector(context: Any, builder: Any, kind: Any, data: Any, length: Any) -> Any:
+    array = context.make_array(kind)(context, builder)
+    size = context.get_constant(types.intp, kind.dtype.bitwidth // 8)
+    context.populate_array(
+        array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
+    )
+    return array._getvalue()
 
 
 def _bit_cast(source: types.Type, target: types.Type) -> Any:

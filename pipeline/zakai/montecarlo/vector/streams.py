@@ -16,6 +16,7 @@ from zakai.montecarlo.vector.jit import (
     Bits,
     cached,
     compiled,
+    flat,
     float32_bits,
     float32_from_bits,
     float64_from_bits,
@@ -59,14 +60,19 @@ def draw_normals(stream: Array, out: Array, count: int) -> None:
     """
     if len(out) % 2 or out.shape[1] != BLOCK:
         raise ValueError("normals are drawn in pairs of rows, each one block long")
-    pairs, count = out.reshape(len(out) // 2, 2 * BLOCK), min(count, BLOCK)
-    for row in range(len(pairs)):
-        pair = pairs[row]
+    numbers, count = flat(out), min(count, BLOCK)
+    for row in range(0, len(out), 2):
+        pair = numbers[row * BLOCK :]
+        # Storing a generator costs more than advancing it, so it makes two pairs where it can.
+        if row % 4 == 0 and row + 2 < len(out):
+            for path in range(count):
+                first, second = _next_bits(stream, path), _next_bits(stream, path)
+                pair[path], pair[BLOCK + path] = _unit_and_angle(first)
+                pair[2 * BLOCK + path], pair[3 * BLOCK + path] = _unit_and_angle(second)
+        elif row % 4 == 0:
+            for path in range(count):
+                pair[path], pair[BLOCK + path] = _unit_and_angle(_next_bits(stream, path))
         # Separate loops fit more paths in a register, and keep their constants in the others.
-        for path in range(count):
-            bits = _next_bits(stream, path)
-            pair[path] = _open_unit(bits, 40)
-            pair[BLOCK + path] = int32(bits & uint64(0xFFFFFF))
         for path in range(count):
             pair[path] = float32(-2) * log_float32(pair[path])
         for path in range(count):
@@ -115,6 +121,11 @@ def _next_bits(stream: Array, path: int) -> Bits:
 @inlined
 def _rotate(bits: Bits, places: int) -> Bits:
     return bits << uint64(places) | bits >> uint64(64 - places)
+
+
+@inlined
+def _unit_and_angle(bits: Bits) -> tuple[float, Bits]:
+    return _open_unit(bits, 40), int32(bits & uint64(0xFFFFFF))
 
 
 @inlined
