@@ -58,7 +58,7 @@ class ProgressBar(Watcher):
             if total > self._paths:
                 minutes, seconds = divmod(round((total - self._paths) / rate), 60)
                 text += f", {minutes}:{seconds:02} left"
-        text += f"; {self._tasks:,} tasks done"
+        text = (f"{text}; " if total else "") + f"{self._tasks:,} tasks done"
         # At the full count the bar would stop its clock, though references and studies go on.
         self._bar.update(self._row, completed=self._paths, total=total + 1, description=text)
         if self._bar.disable and time.monotonic() - self._printed_at > PLAIN_LINE_SECONDS:

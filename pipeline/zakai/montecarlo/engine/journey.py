@@ -29,7 +29,7 @@ class Journey:
         """Resamples when under `share` of the paths count, or else at the start of each era.
 
         A halved step is taken twice, with the added noise and with its negative. The pair's mean
-        differs from the whole step by little more than its bias (Giles and Szpruch, 2014).
+        differs from the whole step by little more than its bias.
         """
         self.rungs = [
             Batch(timetable, key, paths, sign=sign)
