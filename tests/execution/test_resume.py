@@ -38,6 +38,8 @@ def started(store):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # Tests started as a background job ignore Ctrl-C, and their children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         wait_until(lambda: batch_pieces(store) or process.poll() is not None)
