@@ -142,7 +142,7 @@ def test_a_loggers_placeholder_is_pointed_out(tmp_path):
         ("y\n1\n2\n", {}, "observations.time"),
         ("y\n1,5\n2,5\n", {}, "line 2 has 2 cells"),
         (b"\x89PNG\0\0\1\2 an image", {}, "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "can't be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "can't be read"),
         ("t,y\n0,1\n1,inf\n", {}, "line 3: 'inf' in column 'y' is not finite"),
         ("t,y\n0,1\n1e999,2\n", {}, "line 3: '1e999' in column 't' is not finite"),
         ("t,y\n0,1e308\n1,-1e308\n", {}, "overflow"),
