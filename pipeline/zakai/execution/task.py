@@ -7,6 +7,7 @@ from typing import Any
 
 from zakai import provenance
 from zakai.errors import RunError, ZakaiError
+from zakai.execution.allocator import keep_freed_memory
 from zakai.problem.problem import Problem
 from zakai.store import nodes, pieces
 from zakai.store.location import Location, reason
@@ -29,6 +30,7 @@ def perform(task: Task, problem: Problem, location: Location, build: str) -> Pie
     """Errors are returned, so that Dask neither logs nor retries them."""
     if fault := worker_fault(location, build):
         return Halt(f"A worker {fault}")
+    keep_freed_memory()
     try:
         value = function_named(task.function)(problem, *task.arguments)
     except ZakaiError as error:
