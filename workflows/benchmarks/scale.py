@@ -36,17 +36,22 @@ def start_up(folder):
 
 
 def workers(folder):
-    """The best of three rounds, as other work on a shared host slows two cores more than one."""
+    """The best of three rounds, as other work on a shared host slows two cores more than one.
+
+    At two sizes, as a second worker does not shorten the start-up.
+    """
     run(folder, *WELL, "cluster=inline")
-    rounds = [
-        [run(folder, *WELL, "paths=2e8", f"cluster.workers={n}")[0].seconds for n in (1, 2)]
-        for _ in range(3)
-    ]
-    one, two = np.min(rounds, axis=0)
-    print(
-        f"2e8 paths: {one:.0f} s on one worker, {two:.0f} s on two; {one / two:.2f}× "
-        f"({verdict(one / two, 1.7)}); by round, {', '.join(f'{a / b:.2f}' for a, b in rounds)}"
-    )
+    for paths in ("paths=2e8", "paths=6e8"):
+        rounds = [
+            [run(folder, *WELL, paths, f"cluster.workers={n}")[0].seconds for n in (1, 2)]
+            for _ in range(3)
+        ]
+        one, two = np.min(rounds, axis=0)
+        by_round = ", ".join(f"{a / b:.2f}" for a, b in rounds)
+        print(
+            f"{paths}: {one:.0f} s on one worker, {two:.0f} s on two; {one / two:.2f}× "
+            f"({verdict(one / two, 1.7)}); by round, {by_round}"
+        )
 
 
 def billion(folder):
