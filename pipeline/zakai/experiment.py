@@ -1,10 +1,14 @@
-"""What the user asked for, as plain frozen values. `None` means "choose for me"."""
+"""What the user asked for, as plain frozen values. `None` means "choose for me".
+
+These are hashed into the names of stores and pieces, so declare every new field with `later`.
+"""
 
 import dataclasses
-import hashlib
 import json
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
+
+from zakai.digests import later
 
 Scheme = Literal["euler", "second_order"]
 Sampler = Literal["random", "sobol"]
@@ -140,12 +144,7 @@ class Sampling:
     sampler: Sampler = "random"
     resample: Resample = "adaptive"
     seed: int = 0
-
-
-def digest(*parts: Any) -> str:
-    """A short hash of JSON values and dataclasses, the same in every process."""
-    text = json.dumps(parts, default=dataclasses.asdict)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
+    divisions: int = later(1)  # each step that `step` allows is cut into this many
 
 
 def _with_tuples(tree: Any) -> Any:

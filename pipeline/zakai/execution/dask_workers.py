@@ -56,7 +56,7 @@ class DaskWorkers(contextlib.ExitStack):
         if not self._ready:
             self._start()
         # Dask's adaptive scaling learns how long tasks take from the key's first word.
-        key = f"{task.function.rpartition(':')[2]}-{self._command}{task.name.replace('.', '-')}"
+        key = f"{task.function.__name__}-{self._command}{task.name.replace('.', '-')}"
         # As a partial, so that Dask doesn't search our dataclasses for futures.
         work = functools.partial(perform, task, location=self._location, build=provenance.build())
         future = self._client.submit(work, self._shipped(problem), key=key)

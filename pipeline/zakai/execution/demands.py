@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from zakai.digests import digest
 from zakai.execution.task import Task
-from zakai.experiment import digest
 from zakai.store import pieces
 from zakai.store.location import Location
 from zakai.store.pieces import SUMMARIES, Piece
+from zakai.work.batches import sum_batches
 from zakai.work.requests import Call, Paths, Request, Unfinished
 from zakai.work.tree import Tree
 
@@ -107,7 +108,7 @@ class PathsDemand:
         else:
             self._widths[name] = width
             arguments = (request.prepare, request.sampling, request.batch_size, first, paths)
-            yield Task(name, "zakai.work.batches:sum_batches", arguments)
+            yield Task(name, sum_batches, arguments)
 
 
 def _first_batch(name: str) -> int:

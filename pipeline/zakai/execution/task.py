@@ -1,6 +1,7 @@
 """One task, as a worker runs it."""
 
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from zakai.problem.problem import Problem
 from zakai.store import nodes, pieces
 from zakai.store.location import Location, reason
 from zakai.store.pieces import SUMMARIES, Piece
-from zakai.work.requests import function_named
 
 
 class Halt(RunError):
@@ -22,7 +22,7 @@ class Halt(RunError):
 @dataclass(frozen=True)
 class Task:
     name: str  # of its piece
-    function: str
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
 
@@ -32,7 +32,7 @@ def perform(task: Task, problem: Problem, location: Location, build: str) -> Pie
         return Halt(f"A worker {fault}")
     keep_freed_memory()
     try:
-        value = function_named(task.function)(problem, *task.arguments)
+        value = task.function(problem, *task.arguments)
     except ZakaiError as error:
         return error
     except MemoryError:

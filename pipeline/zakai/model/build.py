@@ -13,8 +13,9 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from zakai.digests import digest, hashed_fields
 from zakai.errors import InputError, suggest
-from zakai.experiment import ModelText, digest
+from zakai.experiment import ModelText
 from zakai.model.checks import check_parameters, check_structure
 from zakai.model.laws import Law, Mixture
 from zakai.model.model import Equation, Jump, Model
@@ -29,7 +30,7 @@ MOST_JUMP_KINDS = 64
 def build_model(text: ModelText, estimates: dict[str, str] | None = None) -> Model:
     """Models that differ only in their parameters' values are parsed once."""
     blank = dataclasses.replace(text, params=dict.fromkeys(text.params, 0.0))
-    model = _parsed(json.dumps([dataclasses.asdict(blank), estimates or {}]))
+    model = _parsed(json.dumps([hashed_fields(blank), estimates or {}]))
     values = dict(zip(model.parameters, map(np.float64, text.params.values()), strict=True))
     model = dataclasses.replace(model, text=text, parameters=values)
     check_parameters(model)

@@ -17,7 +17,14 @@ from zakai.model.laws import FAMILIES, Law, Mixture
 from zakai.model.syntax import EquationError, name_of, too_deep
 
 LAWS = (*(name for name in FAMILIES if name != "point"), "mixture")
-RESERVED = ("t", "s", "pi", "π", "and", "or", "not", "integral", *FUNCTIONS, *LAWS)
+# The words that no model may declare: those of release 1.0, and never more. Any later function or
+# law is hidden by a name that the model declares, so that a new word breaks no model.
+RESERVED = (
+    "t", "s", "pi", "π", "and", "or", "not", "integral", "exp", "log", "sqrt", "erf", "sin", "cos",
+    "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "ln", "arctan", "abs", "sign",
+    "step", "floor", "max", "min", "normal", "uniform", "lognormal", "poisson", "student_t",
+    "mixture",
+)  # fmt: skip
 
 _FINITE_REAL = (sp.Symbol, sp.Float, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, *NUMPY)
 _COMPARISONS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
@@ -50,7 +57,7 @@ class Parser:
             return Mixture(((sp.S.One, self._state_law(node)),))
         items = [part for item in node.args for part in getattr(item, "elts", [item])]
         weights, laws = items[::2], items[1::2]
-        if node.keywords or len(laws) < 2 or len(items) % 2 or any(map(_is_law, weights)):
+        if node.keywords or len(laws) < 2 or len(items) % 2 or any(map(self._is_law, weights)):
             raise EquationError(
                 "a mixture gives each law after its weight, as in "
                 "mixture(0.3, normal(-1, 0.5), 0.7, normal(1, 0.5))."
@@ -63,12 +70,20 @@ class Parser:
         return self._law(node, [name for name, kind in FAMILIES.items() if kind.log_density])
 
     def _state_law(self, node: ast.expr) -> Law:
-        if not _is_law(node):
+        if not self._is_law(node):
             return Law("point", (self.expression(node),))
         return self._law(node, [n for n in LAWS if n in FAMILIES and FAMILIES[n].from_normal])
 
-    def _law(self, node: ast.expr, allowed: list[str]) -> Law:
+    def _is_law(self, node: ast.expr) -> bool:
+        return self._word(node) in LAWS
+
+    def _word(self, node: ast.expr) -> str | None:
+        """The function or law that a call names, unless the model has that name for itself."""
         name = name_of(node.func) if isinstance(node, ast.Call) else None
+        return None if name in self.names or name in self.misplaced else name
+
+    def _law(self, node: ast.expr, allowed: list[str]) -> Law:
+        name = self._word(node)
         if not isinstance(node, ast.Call) or name not in allowed:
             raise EquationError(f"the law here must be one of {_signatures(allowed)}.")
         assert name is not None
@@ -125,7 +140,7 @@ class Parser:
             return _number(math.pi)
         if name in self.misplaced:
             raise EquationError(f"'{name}' can't stand here: {self.misplaced[name]}.")
-        if name in RESERVED:
+        if name in (*RESERVED, *FUNCTIONS):
             raise EquationError(f"'{name}' needs its arguments in brackets.")
         is_noise = name.startswith("d") and name[1:2].isupper()
         declare = "a noise in model.noises" if is_noise else "a parameter in model.params"
@@ -135,7 +150,7 @@ class Parser:
 
     def _call(self, node: ast.Call, read: Callable[[ast.expr], sp.Expr]) -> sp.Expr:
         name = name_of(node.func) or ""
-        if name in LAWS:
+        if self._is_law(node):
             if self.size is None:
                 raise EquationError(f"{name}(…) can't stand inside this formula.")
             return self.size(self.mixture(node))
@@ -144,11 +159,13 @@ class Parser:
                 "integral(…) must be the whole of the right side, with no d on the left."
             )
         if name not in (*FUNCTIONS, *self.names, *self.misplaced):
-            raise EquationError(f"the function '{name}' is unknown. {suggest(name, RESERVED[7:])}")
-        count = 2 if name in TWO_ARGUMENTS else 1
+            raise EquationError(
+                f"the function '{name}' is unknown. {suggest(name, [*FUNCTIONS, *LAWS])}"
+            )
+        count = 2 if self._word(node) in TWO_ARGUMENTS else 1
         if node.keywords or len(node.args) != count:
             raise EquationError(f"{name}(…) takes {('one argument', 'two arguments')[count - 1]}.")
-        if name not in FUNCTIONS:
+        if self._word(node) is None:
             self._name(name)
             return self.lag(name, node.args[0])
         arguments = [read(argument) for argument in node.args]
@@ -162,10 +179,6 @@ class Parser:
                 if isinstance(term.as_coeff_Mul()[1], sp.log):
                     _check_power(term.as_coeff_Mul()[0])
         return FUNCTIONS[name](*arguments)
-
-
-def _is_law(node: ast.expr) -> bool:
-    return isinstance(node, ast.Call) and name_of(node.func) in LAWS
 
 
 def _signatures(names: Iterable[str]) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from zakai.digests import digest
 from zakai.estimate import Array, Axis, Survey
-from zakai.experiment import digest
 from zakai.model import pathwise as form
 from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.model.model import Model

@@ -12,7 +12,8 @@ from zakai.runs.prepare import Run
 from zakai.runs.step_bias import bias_calls, bias_warning, step_bias
 from zakai.runs.tolerance import Allowance, extended, tune
 from zakai.studies.catalogue import STUDIES
-from zakai.work.requests import Call, Paths, Plan, Request, Unfinished, ask, function_named
+from zakai.work import tasks
+from zakai.work.requests import Call, Paths, Plan, Request, Unfinished, ask
 from zakai.work.solvers import SOLVERS
 
 
@@ -35,11 +36,11 @@ def _surveyed(run: Run) -> Plan[Run]:
     problem = run.problem
     bare = dataclasses.replace(problem, grid=(), points=(), survey=None)
     if problem.model.volterra_observation:
-        calls = [Call("zakai.exact.solve:survey", bare)]
+        calls = [Call(tasks.survey_exactly, bare)]
     else:
         # The default step first, so that a sweep over time.step shares its grid and references.
         steps = dict.fromkeys([run.default_step, min(run.default_step, run.sampling.step)])
-        entry = "zakai.montecarlo.survey:survey"
+        entry = tasks.survey_by_paths
         calls = [Call(entry, bare, (step, run.sampling.scheme)) for step in steps]
     for call in calls:
         (answer,) = yield [call]
@@ -54,7 +55,7 @@ def _request(name: str, run: Run) -> Request:
     solver = SOLVERS[name]
     if solver.cost is None:
         return Call(solver.entry, run.problem)
-    seconds = function_named(solver.cost)(run.problem, run.sampling)
+    seconds = solver.cost(run.problem, run.sampling)
     return Paths(solver.entry, run.problem, run.sampling, run.paths, run.batch_size, seconds)
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from zakai import limits
+from zakai.digests import digest
 from zakai.errors import InputError
-from zakai.experiment import Experiment, Sampling, digest
+from zakai.experiment import Experiment, Sampling
 from zakai.model.build import build_model
 from zakai.model.model import Model
 from zakai.observations.simulate import simulate

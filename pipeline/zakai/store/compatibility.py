@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from zakai.experiment import digest
+from zakai.digests import digest
 from zakai.store.manifest import Contents, Entry, Manifest
 
 _MAY_GROW = ("paths", "batch_size")

@@ -22,11 +22,20 @@ from zakai.store.tables import (
     status_table,
     study_table,
 )
-from zakai.store.variables import GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES, names_in
+from zakai.store.variables import (
+    GRID,
+    GRIDS,
+    OBSERVATIONS,
+    RECORDS,
+    ROOT,
+    RUNS,
+    STUDY,
+    VARIABLES,
+    names_in,
+)
 from zakai.studies.findings import METRICS, Findings
 from zakai.studies.pooling import pooled
 
-GRIDS, RECORDS = "grids", "records"
 RESULT_GROUPS = (OBSERVATIONS, STUDY, RUNS, GRIDS, RECORDS)
 _AT_THE_ROOT = {*names_in(ROOT), *RESULT_GROUPS, SUMMARIES, INPUTS, "run"}
 _DENSITIES = [name for name, variable in VARIABLES[ROOT].items() if GRID in variable.dimensions]
@@ -91,7 +100,17 @@ def result_groups(
     if any(findings):
         groups[STUDY] = _study(findings, axes, [key in _SEEDS for key in swept])
     groups[RUNS] = stack(list(statuses), axes)
+    _give_way(groups[ROOT], {*groups[ROOT].labels})
     return groups, dimensions
+
+
+def _give_way(root: Table, taken: set[str]) -> None:
+    """Renames the variables that came after release 1.0, where a dimension has their name."""
+    for name in taken & root.arrays.keys():
+        free = name
+        while free in taken:
+            free += "_"
+        root.arrays[free] = root.arrays.pop(name)
 
 
 def _labels(values: list[Any]) -> Array:

@@ -1,8 +1,9 @@
 """A store's files, on a disk or behind any fsspec URL."""
 
 import contextlib
-import shutil
+import os
 import uuid
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -86,15 +87,33 @@ class Location:
             return [entry.rstrip("/").rpartition("/")[2] for entry in entries]
         return []
 
+    def files(self, folder: str = "") -> Iterator[str]:
+        """The keys of all the files below a folder. A link counts as a file."""
+        if not self.is_local:
+            root = self.filesystem._strip_protocol(self.url)
+            below = self.filesystem.find(self.path(folder))
+            yield from (path.removeprefix(root).strip("/") for path in below)
+            return
+        path = Path(self.path(folder))
+        if path.is_dir() and not (folder and path.is_symlink()):
+            for name in self.names(folder):
+                yield from self.files(f"{folder}/{name}".lstrip("/"))
+        elif os.path.lexists(path):
+            yield folder
+
     def remove(self, key: str) -> None:
-        target = Path(self.path(key))
-        with contextlib.suppress(FileNotFoundError):
-            if not self.is_local:
-                self.filesystem.rm(self.filesystem.find(self.path(key)) or self.path(key))
-            elif target.is_dir() and not target.is_symlink():
-                shutil.rmtree(target)
-            else:
-                target.unlink()
+        """One file, by its exact name, and the folders in the store that this leaves empty."""
+        if not self.is_local:
+            with contextlib.suppress(FileNotFoundError):
+                self.filesystem.rm_file(self.path(key))  # `rm` would read [1] or * as a pattern
+            return
+        folders = [Path(self.url, parent) for parent in Path(key).parents[:-1]]
+        if any(folder.is_symlink() for folder in folders):
+            return
+        Path(self.path(key)).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            for folder in folders:
+                folder.rmdir()
 
     def __getstate__(self) -> dict[str, str]:
         return {"url": self.url}

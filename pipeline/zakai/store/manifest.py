@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from zakai.digests import digest, hashed_keys
 from zakai.errors import InputError
-from zakai.experiment import digest
+from zakai.experiment import Experiment
 from zakai.store import nodes
 from zakai.store.location import Location, reason
 from zakai.store.pieces import INPUTS
@@ -28,7 +29,7 @@ class Entry:
     @cached_property
     def identity(self) -> Tree:
         """What decides the numbers: a record's content counts, and not its file or its spelling."""
-        tree = dict(self.resolved)
+        tree = hashed_keys(Experiment, self.resolved)
         tree["model"] = tree["model"] | {"params": dict(sorted(tree["model"]["params"].items()))}
         if tree["observations"]["file"] is not None:
             tree["observations"] = {"file": f"a record with the digest {self.record}"}

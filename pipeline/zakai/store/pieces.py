@@ -13,23 +13,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zakai import provenance
-from zakai.estimate import Array
+from zakai.estimate import Array, Estimate, Figures, Survey
+from zakai.montecarlo.feynman_kac.summary import PointSummary
+from zakai.montecarlo.summaries.summary import Summary
+from zakai.record import Channel, Record, Samples
 from zakai.store import nodes
 from zakai.store.location import Location
-from zakai.work.requests import function_named
+from zakai.work.trials import Trials
 
 SUMMARIES, INPUTS = "summaries", "inputs"
-_TYPES = {
-    "Estimate": "zakai.estimate",
-    "Figures": "zakai.estimate",
-    "Survey": "zakai.estimate",
-    "Record": "zakai.record",
-    "Channel": "zakai.record",
-    "Samples": "zakai.record",
-    "Trials": "zakai.work.trials",
-    "Summary": "zakai.montecarlo.summaries.summary",
-    "PointSummary": "zakai.montecarlo.feynman_kac.summary",
+# Stores hold these names, and those of the types' fields. Neither may change, and a field that is
+# added needs a default.
+TYPES: dict[str, Any] = {
+    "Estimate": Estimate,
+    "Figures": Figures,
+    "Survey": Survey,
+    "Record": Record,
+    "Channel": Channel,
+    "Samples": Samples,
+    "Trials": Trials,
+    "Summary": Summary,
+    "PointSummary": PointSummary,
 }
+_NAMES = {kind: name for name, kind in TYPES.items()}
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "<i8", "M": "<M8[ns]"}
 
 
@@ -70,10 +76,10 @@ def _layout(value: Any, arrays: list[Array]) -> list[Any]:
         arrays.append(value.astype(_DTYPES[value.dtype.kind]))
         return ["array", value.dtype.kind, value.shape]
     if hasattr(value, "to_arrays"):
-        return [type(value).__name__, _layout(value.to_arrays(), arrays)]
+        return [_NAMES[type(value)], _layout(value.to_arrays(), arrays)]
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return [type(value).__name__, _layout(fields, arrays)]
+        return [_NAMES[type(value)], _layout(fields, arrays)]
     if isinstance(value, dict):
         return ["dict", [[key, _layout(item, arrays)] for key, item in value.items()]]
     if isinstance(value, tuple | list):
@@ -93,5 +99,5 @@ def _rebuilt(layout: list[Any], unread: list[Array]) -> Any:
         case ["tuple" | "list" as kind, items]:
             return (tuple if kind == "tuple" else list)(_rebuilt(item, unread) for item in items)
     name, fields = layout
-    made, parts = function_named(f"{_TYPES[name]}:{name}"), _rebuilt(fields, unread)
+    made, parts = TYPES[name], _rebuilt(fields, unread)
     return made.from_arrays(parts) if hasattr(made, "from_arrays") else made(**parts)

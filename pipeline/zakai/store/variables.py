@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 GRID = "gridded states"  # stands for one dimension for each, named after the state
 ROOT, OBSERVATIONS, STUDY, RUNS = "", "observations", "study", "runs"
+GRIDS, RECORDS = "grids", "records"
 
 
 @dataclass(frozen=True)
 class Variable:
     dimensions: tuple[str, ...]
     meaning: str
+    # Release 1.0 lacked it. It then gives way to a user's state, column or swept key of the same
+    # name, and is stored with an underscore at its end.
+    later: bool = False
 
 
 def _with_error(name: str, dimensions: tuple[str, ...], meaning: str) -> dict[str, Variable]:
@@ -37,6 +41,9 @@ VARIABLES: dict[str, dict[str, Variable]] = {
             "posterior_estimate",
             (*_BY_SOLVER, "estimate"),
             "the conditional mean of each of `estimates`",
+        ),
+        "reliable": Variable(
+            ("solver",), "false where the stated errors may not cover the truth", later=True
         ),
         "ess": Variable(("time",), "the effective sample size of monte_carlo"),
         **_with_error(
@@ -108,6 +115,6 @@ VARIABLES: dict[str, dict[str, Variable]] = {
 
 
 def names_in(group: str) -> set[str]:
-    """The variables and dimensions of a group."""
-    declared = VARIABLES[group]
+    """The variables and dimensions of a group that a user's names must keep clear of."""
+    declared = {name: variable for name, variable in VARIABLES[group].items() if not variable.later}
     return {*declared, *(name for variable in declared.values() for name in variable.dimensions)}

@@ -3,22 +3,21 @@
 import contextlib
 import json
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from zakai.errors import InputError
 from zakai.record import Record
-from zakai.store import nodes, pieces
+from zakai.store import nodes, ownership, pieces
 from zakai.store.compatibility import conflicts
 from zakai.store.location import Location, reason
 from zakai.store.lock import locked
 from zakai.store.manifest import Manifest, read_contents
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.tables import Table
-from zakai.store.variables import ROOT, RUNS, VARIABLES
-
-_KEPT = {nodes.METADATA, INPUTS, SUMMARIES}
+from zakai.store.variables import ROOT, RUNS, VARIABLES, names_in
 
 
 @contextlib.contextmanager
@@ -29,8 +28,11 @@ def claimed(location: Location, manifest: Manifest, records: Iterable[Record]) -
     """
     with contextlib.ExitStack() as held:
         try:
-            if read_contents(location) is None:
-                _check_vacant(location)
+            new_folder = location.is_local and not Path(location.url).exists()
+            if read_contents(location) is None and not ownership.is_vacant(location):
+                raise InputError(
+                    f"{location.url} holds files that are no zakai store. Choose another store=."
+                )
             held.enter_context(locked(location))
             stored = read_contents(location)
             if stored and (keys := conflicts(stored, manifest)):
@@ -51,18 +53,11 @@ def claimed(location: Location, manifest: Manifest, records: Iterable[Record]) -
             yield
         except InputError:
             if stored is None:
-                location.remove("")
+                ownership.remove_new_store(location, with_folder=new_folder)
             else:
                 for path, metadata in before.items():
                     nodes.write_metadata(location, path, metadata or nodes.group_metadata({}))
             raise
-
-
-def _check_vacant(location: Location) -> None:
-    if any(name not in _KEPT and not name.endswith(".partial") for name in location.names()):
-        raise InputError(
-            f"{location.url} holds files that are no zakai store. Choose another store=."
-        )
 
 
 def _begin(
@@ -110,10 +105,13 @@ def publish(
     location: Location, manifest: Manifest, groups: dict[str, Table], attributes: dict[str, Any]
 ) -> None:
     """Replaces the results. Until its last write, the store reads as unfinished."""
+    earlier = (nodes.read_metadata(location, ROOT) or {}).get("attributes", {})
+    names = {*json.loads(earlier.get("sweep_dimensions", "[]")), "run"}
+    names.update(*VARIABLES.values(), *map(names_in, VARIABLES))
+    names.update(name for table in groups.values() for name in (*table.labels, *table.arrays))
     _mark_unfinished(location, manifest)
     nodes.write_metadata(location, INPUTS, nodes.group_metadata({}))
-    for name in set(location.names()) - _KEPT:
-        location.remove(name)
+    ownership.remove_results(location, names)
     # The tasks' pieces are left out of the consolidated metadata: there may be millions.
     members = {name: nodes.group_metadata({}, members={}) for name in (INPUTS, SUMMARIES)}
     for group, table in groups.items():

@@ -14,6 +14,7 @@ from zakai.studies.fit import converge, gaps_between, round_off
 from zakai.studies.reference import Reference, reference_for
 from zakai.work.requests import Call, Plan, ask
 from zakai.work.solvers import SOLVERS
+from zakai.work.tasks import task
 from zakai.work.trials import Trials
 
 NEEDS = "pde"
@@ -43,7 +44,7 @@ def plan(subject: Subject) -> Plan[Findings]:
     (solved,) = yield from ask(Call(SOLVERS["pde"].entry, problem, (tolerance,)))
     default = 6 - len(problem.model.states)
     coarsenings = ladder(solved.settings, subject.level_count(default, most=8))
-    calls = (Call(f"{__name__}:solve_level", problem, (solved.settings, c)) for c in coarsenings)
+    calls = (Call(solve_level, problem, (solved.settings, c)) for c in coarsenings)
     levels = yield from ask(*calls)
     trials = Trials.joined(levels, axis=1)
     reference = yield from reference_for(subject, problem, TOLERANCES)
@@ -61,6 +62,7 @@ def plan(subject: Subject) -> Plan[Findings]:
     return Findings("grid", "cell width", widths, trials.seconds[0], metrics, ORDER, reference.name)
 
 
+@task("zakai.studies.grid:solve_level")
 def solve_level(problem: Problem, settings: dict[str, Any], coarsening: float) -> Trials:
     from zakai.pde.solve import solve_on
 

@@ -19,8 +19,9 @@ from zakai.studies.findings import Findings, Subject
 from zakai.studies.fit import converge, gaps_between, round_off
 from zakai.studies.reference import applies
 from zakai.studies.respacing import bridged, thinned
-from zakai.work.requests import Call, Plan, ask, function_named
+from zakai.work.requests import Call, Plan, ask
 from zakai.work.solvers import MOST_STATES_FOR_DEFAULT_PDE, SOLVERS
+from zakai.work.tasks import task
 from zakai.work.trials import Trials, final_only
 
 REPLICATES = 32
@@ -57,7 +58,7 @@ def plan(subject: Subject) -> Plan[Findings]:
     arguments = (solver, settings, subject.sampling, split, strides.tolist())
     first = subject.first_replicate(FIRST_REPLICATE)
     replicates = range(first, first + subject.replicates(REPLICATES))
-    calls = (Call(f"{__name__}:run_replicate", problem, (*arguments, r)) for r in replicates)
+    calls = (Call(run_replicate, problem, (*arguments, r)) for r in replicates)
     both = Trials.joined((yield from ask(*calls)))
     trials = Trials(*(array[:, :-1] for array in vars(both).values()))
     finest = Trials(*(array[:, -1:] for array in vars(both).values()))
@@ -81,6 +82,7 @@ def _solver(subject: Subject, problem: Problem) -> Plan[tuple[str, dict[str, Any
     return "monte_carlo", {}
 
 
+@task("zakai.studies.record:run_replicate")
 def run_replicate(
     problem: Problem,
     solver: str,
@@ -112,7 +114,7 @@ def _solve(
 
         # The coarsest mesh will do: its error is common to the levels.
         return solve_on(problem, settings, coarsening=settings["division"])
-    entry = function_named(SOLVERS[solver].entry)
+    entry = SOLVERS[solver].entry
     if solver == "exact":
         return entry(problem)
     job = entry(problem, dataclasses.replace(sampling, resample="never"))

@@ -2,11 +2,13 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any
 
-from zakai.experiment import Sampling, digest
+from zakai.digests import digest
+from zakai.experiment import Sampling
 from zakai.problem.problem import Problem
-from zakai.work.requests import function_named
+from zakai.work.tasks import IDS
 from zakai.work.tree import Tree
 
 JOBS_KEPT = 4
@@ -15,7 +17,12 @@ _lock = threading.Lock()
 
 
 def sum_batches(
-    problem: Problem, prepare: str, sampling: Sampling, batch_size: int, first: int, paths: int
+    problem: Problem,
+    prepare: Callable[..., Any],
+    sampling: Sampling,
+    batch_size: int,
+    first: int,
+    paths: int,
 ) -> Any:
     """The summary of `paths` paths of the run itself, from batch number `first` on."""
     return sum_rungs(job_for(problem, prepare, sampling), 0, batch_size, first, paths)[0]
@@ -33,11 +40,11 @@ def sum_rungs(job: Any, replicate: int, batch_size: int, first: int, paths: int)
     return [tree.total() for tree in trees]
 
 
-def job_for(problem: Problem, prepare: str, *arguments: Any) -> Any:
-    key = digest(prepare, problem.key, arguments)
+def job_for(problem: Problem, prepare: Callable[..., Any], *arguments: Any) -> Any:
+    key = digest(IDS[prepare], problem.key, arguments)
     with _lock:
         if key not in _jobs:
-            _jobs[key] = function_named(prepare)(problem, *arguments)
+            _jobs[key] = prepare(problem, *arguments)
         _jobs.move_to_end(key)
         if len(_jobs) > JOBS_KEPT:
             _jobs.popitem(last=False)

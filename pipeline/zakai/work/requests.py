@@ -4,41 +4,39 @@ A plan is a generator. It yields a list of requests and is sent their answers, s
 plain sequential code, yet knows nothing of where the work runs or whether a store already has it.
 """
 
-import importlib
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+from zakai.digests import digest
 from zakai.errors import ZakaiError
-from zakai.experiment import Sampling, digest
+from zakai.experiment import Sampling
 from zakai.problem.problem import Problem
+from zakai.work.tasks import IDS
 
 
 @dataclass(frozen=True)
 class Call:
-    """One task: `function(problem, *arguments)`.
+    """One task: `function(problem, *arguments)`, for a function declared with `@task`."""
 
-    The function is named, as "module:name", so that only the worker imports its libraries.
-    """
-
-    function: str
+    function: Callable[..., Any]
     problem: Problem
     arguments: tuple[Any, ...] = ()
 
     @cached_property
     def key(self) -> str:
-        return digest(self.function, self.problem.key, self.arguments)
+        return digest(IDS[self.function], self.problem.key, self.arguments)
 
 
 @dataclass(frozen=True)
 class Paths:
     """Any number of tasks: batches of paths, whose summaries are added up.
 
-    `prepare` names the function that makes the job. Raising `paths` keeps the key.
+    `prepare` is the task that makes the job. Raising `paths` keeps the key.
     """
 
-    prepare: str
+    prepare: Callable[..., Any]
     problem: Problem
     sampling: Sampling
     paths: int
@@ -51,7 +49,7 @@ class Paths:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.prepare, self.problem.key, self.sampling, self.batch_size)
+        return digest(IDS[self.prepare], self.problem.key, self.sampling, self.batch_size)
 
 
 class Unfinished(ZakaiError):
@@ -70,8 +68,3 @@ def ask(*requests: Request) -> Plan[list[Any]]:
         if isinstance(answer, ZakaiError):
             raise answer
     return answers
-
-
-def function_named(name: str) -> Any:
-    module, _, attribute = name.partition(":")
-    return getattr(importlib.import_module(module), attribute)

@@ -1,11 +1,19 @@
 """The table of solvers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from zakai.errors import InputError, suggest
+from zakai.exact import solve as exact
+from zakai.exact.memory import basin
 from zakai.experiment import Sampling
+from zakai.montecarlo import support as monte_carlo
+from zakai.montecarlo.feynman_kac import support as feynman_kac
+from zakai.pde import support as pde
 from zakai.problem.problem import Problem
-from zakai.work.requests import function_named
+from zakai.work import tasks
 
 
 @dataclass(frozen=True)
@@ -13,41 +21,27 @@ class Solver:
     """`entry` is solve(problem) -> Estimate, or for a solver with a `cost` in seconds a path,
     prepare(problem, sampling) -> job. `refusal` says why a problem is not for it, or None."""
 
-    entry: str
-    refusal: str
-    refusal_arguments: tuple[str, ...] = ()
-    cost: str | None = None
-
-
-def _on_the_pde_operator(name: str, module: str) -> Solver:
-    return Solver(f"zakai.pde.{module}:solve", "zakai.pde.support:refusal", (name,))
+    entry: Callable[..., Any]
+    refusal: Callable[..., str | None]
+    cost: Callable[[Problem, Sampling], float] | None = None
 
 
 SOLVERS = {
-    "monte_carlo": Solver(
-        "zakai.montecarlo.job:prepare",
-        "zakai.montecarlo.support:refusal",
-        cost="zakai.montecarlo.support:cost",
-    ),
-    "pde": _on_the_pde_operator("pde", "solve"),
-    "exact": Solver("zakai.exact.solve:solve", "zakai.exact.solve:refusal"),
-    "basin": Solver("zakai.exact.memory.basin:solve", "zakai.exact.memory.basin:refusal"),
-    "picard": _on_the_pde_operator("picard", "picard"),
-    "robust": _on_the_pde_operator("robust", "robust"),
-    "kushner": _on_the_pde_operator("kushner", "kushner"),
-    "feynman_kac": Solver(
-        "zakai.montecarlo.feynman_kac.job:prepare",
-        "zakai.montecarlo.feynman_kac.support:refusal",
-        cost="zakai.montecarlo.feynman_kac.support:cost",
-    ),
+    "monte_carlo": Solver(tasks.monte_carlo, monte_carlo.refusal, monte_carlo.cost),
+    "pde": Solver(tasks.pde, pde.refusal),
+    "exact": Solver(tasks.exact, exact.refusal),
+    "basin": Solver(tasks.basin, basin.refusal),
+    "picard": Solver(tasks.picard, partial(pde.refusal, solver="picard")),
+    "robust": Solver(tasks.robust, partial(pde.refusal, solver="robust")),
+    "kushner": Solver(tasks.kushner, partial(pde.refusal, solver="kushner")),
+    "feynman_kac": Solver(tasks.feynman_kac, feynman_kac.refusal, feynman_kac.cost),
 }
 MOST_STATES_FOR_DEFAULT_PDE = 2  # three take minutes, and must be asked for
 
 
 def refusal(name: str, problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
     solver = SOLVERS[name]
-    arguments = (sampling, batch_size) if solver.cost else solver.refusal_arguments
-    return function_named(solver.refusal)(problem, *arguments)
+    return solver.refusal(problem, sampling, batch_size) if solver.cost else solver.refusal(problem)
 
 
 def choose_solvers(

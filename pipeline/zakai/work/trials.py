@@ -13,6 +13,7 @@ from zakai.problem.problem import Problem
 from zakai.work.batches import job_for, sum_rungs
 from zakai.work.requests import Call
 from zakai.work.solvers import SOLVERS
+from zakai.work.tasks import task
 
 TASK_SECONDS = 1.0
 
@@ -67,13 +68,12 @@ def trial_calls(
     each = max(1, int(TASK_SECONDS / (paths * ladder_cost(problem, sampling, halvings))))
     shares = (replicates[at : at + each] for at in range(0, len(replicates), each))
     return [
-        Call(
-            f"{__name__}:run_trials", problem, (sampling, paths, batch_size, tuple(share), halvings)
-        )
+        Call(run_trials, problem, (sampling, paths, batch_size, tuple(share), halvings))
         for share in shares
     ]
 
 
+@task("zakai.work.trials:run_trials")
 def run_trials(
     problem: Problem,
     sampling: Sampling,

@@ -1,0 +1,51 @@
+"""Which files in a store are zakai's own. It removes no others, wherever users put them."""
+
+import contextlib
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from zakai.store.location import Location
+from zakai.store.pieces import INPUTS, SUMMARIES
+from zakai.store.variables import GRIDS, OBSERVATIONS, RECORDS, RUNS, STUDY
+
+_PARTIAL = r"\.[0-9a-f]{32}\.partial"  # what a write that was killed leaves
+_OF_A_NODE = rf"(?:zarr\.json|c(?:/\d+)*|(?:c/(?:\d+/)*)?{_PARTIAL})"
+_OF_A_GROUP = rf"(?:zarr\.json|{_PARTIAL})"
+_DIGEST = "[0-9a-f]{20}"
+_OF_A_CLAIM = re.compile(
+    rf"{_PARTIAL}|{SUMMARIES}/{_OF_A_GROUP}|{INPUTS}/(?:\.lock|{_OF_A_GROUP}|{_DIGEST}/{_OF_A_NODE})"
+)
+_OF_A_TASK = re.compile(rf"{SUMMARIES}/{_DIGEST}(?:\.\d+\.\d+)?/{_OF_A_NODE}")
+_RESULT_GROUP = rf"(?:{OBSERVATIONS}|{STUDY}|{RUNS}|(?:{GRIDS}|{RECORDS})(?:/\d+)?)"
+
+
+def is_vacant(location: Location) -> bool:
+    """Whether a place with no store holds nothing, or only the beginning of a killed command."""
+    return all(map(_OF_A_CLAIM.fullmatch, location.files()))
+
+
+def remove_new_store(location: Location, with_folder: bool) -> None:
+    """Takes back a store that this command began. The root's metadata goes after the pieces, so
+    that what a kill leaves is either a store or vacant."""
+    keys = list(location.files())
+    tasks, claim = (filter(pattern.fullmatch, keys) for pattern in (_OF_A_TASK, _OF_A_CLAIM))
+    for key in (*tasks, "zarr.json", *claim):
+        location.remove(key)
+    if with_folder:
+        with contextlib.suppress(OSError):
+            Path(location.url).rmdir()
+
+
+def remove_results(location: Location, variables: Collection[str]) -> None:
+    """The arrays of these names in the root and the groups of results, and those groups."""
+    named = "|".join(map(re.escape, variables))
+    own = re.compile(
+        rf"(?:{_RESULT_GROUP}/)?(?:{named})/{_OF_A_NODE}|{_RESULT_GROUP}/{_OF_A_GROUP}"
+    )
+    for name in set(location.names()) - {INPUTS, SUMMARIES}:
+        if re.fullmatch(_PARTIAL, name):
+            location.remove(name)
+        elif re.fullmatch(f"{_RESULT_GROUP}|{named}", name):
+            for key in filter(own.fullmatch, list(location.files(name))):
+                location.remove(key)
