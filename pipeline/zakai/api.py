@@ -3,7 +3,7 @@
 import dataclasses
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from zakai.report.progress import ProgressBar
 from zakai.runs.prepare import Run, fresh_records
 from zakai.store import pieces
 from zakai.store.location import Location
-from zakai.store.manifest import Contents, Manifest, read_contents
+from zakai.store.manifest import Contents, Entry, Manifest, read_contents
 from zakai.store.variables import RUNS
 
 if TYPE_CHECKING:
@@ -116,12 +116,7 @@ def results_of(location: Location, contents: Contents, *, follow_extension: bool
 
 def prepare_stored(location: Location, manifest: Manifest) -> Prepared:
     """A store's runs, checked like any input, on the records inside it. No other file is read."""
-    # Solvers stay as they were asked: a default one may be left out, where a named one must work.
-    experiments = tuple(
-        config.restore(entry.resolved | {"solvers": entry.asked["solvers"]})
-        for entry in manifest.entries
-    )
-    entries = {id(e): entry for e, entry in zip(experiments, manifest.entries, strict=True)}
+    entries: dict[int, Entry] = {}
 
     def source(experiment: Any, _model: Any) -> Any:
         entry = entries[id(experiment)]
@@ -135,8 +130,18 @@ def prepare_stored(location: Location, manifest: Manifest) -> Prepared:
             )
         return piece.value
 
-    axes = {key: tuple(values) for key, values in manifest.axes.items()}
-    return prepare(Sweep(manifest.name, axes, experiments), source)
+    def prepared_from(trees: Iterable[dict[str, Any]]) -> Prepared:
+        experiments = tuple(map(config.restore, trees))
+        entries.update(zip(map(id, experiments), manifest.entries, strict=True))
+        axes = {key: tuple(values) for key, values in manifest.axes.items()}
+        return prepare(Sweep(manifest.name, axes, experiments), source)
+
+    # What was left open stays open, since a default is not treated like the same value given: a
+    # default solver may be left out, a default step refined, a default batch size enlarged.
+    prepared = prepared_from(entry.asked for entry in manifest.entries)
+    if prepared.manifest.hash == manifest.hash:
+        return prepared
+    return prepared_from(e.resolved | {"solvers": e.asked["solvers"]} for e in manifest.entries)
 
 
 def _reading_a_table(sweep: Sweep) -> Sweep:

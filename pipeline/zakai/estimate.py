@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+NUDGE = 1e-9  # of a cell: an atom this near an edge is on it
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Axis:
     @property
     def edges(self) -> Array:
         return np.linspace(self.low, self.high, self.cells + 1)
+
+    @property
+    def atom_edges(self) -> Array:
+        """The edges, moved by more than rounding so that an atom on one lies in the cell above
+        it, or on the last edge in the last cell, as in a histogram."""
+        nudge = NUDGE * self.width + 2 * np.spacing(max(abs(self.low), abs(self.high)))
+        return self.edges + np.append(np.full(self.cells, -nudge), nudge)
 
     @property
     def centres(self) -> Array:
@@ -50,7 +58,12 @@ class Estimate:
     error: Figures  # a standard error for Monte Carlo, an estimate by refinement for the others
     extras: dict[str, Array] = field(default_factory=dict)  # by stored name, such as ess
     settings: dict[str, Any] = field(default_factory=dict)  # what the solver chose, as JSON
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # reasons why the errors may not cover the truth
+    notes: tuple[str, ...] = ()  # what else the user should know
+
+    @property
+    def reliable(self) -> bool:
+        return not self.warnings
 
 
 @dataclass(frozen=True)
@@ -63,3 +76,15 @@ class Survey:
     # For each channel, one value a record interval; for each sample, one a measurement. Each is
     # the observed minus the predicted over the prediction's standard deviation, NaN if unobserved.
     innovations: dict[str, Array]
+    log_mass: float | None = None  # at the end
+    expected_jumps: Array | None = None  # (kind of jump,): of one path, over the whole run
+
+    @classmethod
+    def of_moments(
+        cls, mean: Array, cov: Array, later: Array, innovations: dict[str, Array]
+    ) -> "Survey":
+        """From a solver's moments at the snapshots. `later` marks those after the start."""
+        sd = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
+        reach = 5 * np.where(sd.any(axis=0), sd, 0.1 * (np.abs(mean) + (mean == 0)))
+        low, high = (mean - reach).min(axis=0), (mean + reach).max(axis=0)
+        return cls(low, high, sd[later].min(axis=0), innovations)

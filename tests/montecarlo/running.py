@@ -7,7 +7,7 @@ import operator
 import numpy as np
 
 from zakai.experiment import Sampling
-from zakai.montecarlo.job import prepare
+from zakai.montecarlo.job import Job
 from zakai.montecarlo.survey import survey
 
 STANDARD_ERRORS = 4.5
@@ -20,7 +20,7 @@ def total(job, batches=32, size=4096):
 
 
 def filtered(problem, step=0.01, scheme="second_order", batches=32, size=4096, **sampling):
-    (summary,) = total(prepare(problem, Sampling(step, scheme, **sampling)), batches, size)
+    (summary,) = total(Job(problem, Sampling(step, scheme, **sampling)), batches, size)
     return summary.estimate(problem.grid)
 
 

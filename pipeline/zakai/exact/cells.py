@@ -36,9 +36,8 @@ def _masses(grid: tuple[Axis, ...], mean: Array, cov: Array) -> Array:
     if np.any(np.diag(cov) < 0):
         return np.array(np.nan)
     sd = np.sqrt(np.diag(cov))
-    # An atom is below an edge only if strictly so, as in a histogram.
     edges = [
-        (axis.edges - m) / s if s > 0 else np.where(axis.edges > m, np.inf, -np.inf)
+        (axis.edges - m) / s if s > 0 else np.where(axis.atom_edges > m, np.inf, -np.inf)
         for axis, m, s in zip(grid, mean, sd, strict=True)
     ]
     masses = reduce(np.multiply.outer, map(_interval_masses, edges))

@@ -74,7 +74,7 @@ def varying_parts(problem: Problem) -> list[sp.Expr]:
 def resolving(problem: Problem, formulas: list[sp.Expr]) -> Pieces:
     """Pieces, bisected until each formula is close to a cubic on each of them."""
     span = problem.end - problem.start
-    pieces = Pieces.whole(problem).split(problem.step_counts(span / FEWEST_PIECES))
+    pieces = Pieces.whole(problem).split(problem.even_counts(span / FEWEST_PIECES))
     tolerance = max(1e-9 * span, 100 * np.spacing(max(abs(problem.start), abs(problem.end))))
     doubtful, size = np.ones(len(pieces), bool), np.zeros((len(formulas), 1))
     while 0 < doubtful.sum() < MOST_BISECTED:

@@ -17,6 +17,7 @@ from zakai.digests import digest, hashed_fields
 from zakai.errors import InputError, suggest
 from zakai.experiment import ModelText
 from zakai.model.checks import check_parameters, check_structure
+from zakai.model.functions import exact_at_zero
 from zakai.model.laws import Law, Mixture
 from zakai.model.model import Equation, Jump, Model
 from zakai.model.symbols import S, T, numbered
@@ -172,7 +173,7 @@ def _jumps(
     """A size drawn from a mixture becomes one kind of jump for each of its parts."""
     for line, (name, dn) in zip(text.jumps.items(), words.declared["jump"].items(), strict=True):
         with _reading("model.jumps", *line) as tree:
-            rate = words.instant().expression(tree)
+            rate = exact_at_zero(words.instant().expression(tree))
             change = sp.Tuple(*(terms.get(dn, sp.S.Zero) for terms in changes))
             if not any(dn in terms for terms in changes):
                 raise EquationError(f"no state jumps with it. Add a term in d{name} to the signal.")

@@ -52,7 +52,9 @@ def evaluator(expression: sp.Expr) -> Callable[[Values], Any]:
             return lambda values: reduce(operator.mul, [first(values)] * count)
         return _pair(np.power, first, others[0])
     function = NUMPY[type(expression)]
-    return _pair(function, first, others[0]) if others else lambda values: function(first(values))
+    if len(others) == 1:
+        return _pair(function, first, others[0])
+    return lambda values: function(first(values), *[other(values) for other in others])
 
 
 def _pair(combine: Callable, left: Callable, right: Callable) -> Callable[[Values], Any]:

@@ -42,8 +42,46 @@ class Larger(sp.Function):
         return first_wins if argindex == 1 else 1 - first_wins
 
 
+class Where(sp.Function):
+    """The second argument if the first is 0 or more, else the third. The other may be NaN."""
+
+
 class LogGamma(sp.Function):
     """Only in the constants of a sample's density, never of a state."""
+
+
+class XLogY(sp.Function):
+    """x·log y, but 0 where x is 0 and y is not negative. SymPy would fold any guard written out."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        x, y = self.args
+        return sp.log(y) if argindex == 1 else x / y
+
+
+class Cancelled(sp.Function):
+    """The first argument, or 0 if that is only the rounding of terms as large as the second."""
+
+    @classmethod
+    def eval(cls, value: sp.Expr, _size: sp.Expr) -> sp.Expr | None:
+        return value if value.is_zero else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.One if argindex == 1 else sp.S.Zero
+
+
+ROUNDING = 1e-13  # relative; a state gathers some with every jump
+
+
+def exact_at_zero(formula: sp.Expr) -> sp.Expr:
+    """For a rate or a probability. In floats 0.1*(3 - x) is not 0 at x = 3, and may be negative."""
+    if formula.is_Add:
+        terms = [exact_at_zero(term) for term in formula.args]
+        return Cancelled(sp.Add(*terms), sp.Add(*map(Absolute, formula.args)))
+    if formula.is_Mul:
+        return sp.Mul(*map(exact_at_zero, formula.args))
+    if formula.is_Pow:
+        return exact_at_zero(formula.base) ** formula.exp
+    return formula
 
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
@@ -88,4 +126,7 @@ NUMPY: dict[type, Callable[..., Any]] = {
     Floor: np.floor,
     Absolute: np.abs,
     Larger: np.maximum,
+    Where: lambda test, if_not_negative, otherwise: np.where(test >= 0, if_not_negative, otherwise),
+    XLogY: lambda x, y: x * np.log(y + ((x == 0) & (y == 0))),
+    Cancelled: lambda value, size: value * ~(np.abs(value) < ROUNDING * size),
 }

@@ -10,7 +10,7 @@ import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.evaluate import Values, evaluate
-from zakai.model.functions import LogGamma, Step
+from zakai.model.functions import LogGamma, Sign, Step, XLogY, exact_at_zero
 
 ROOT_TWO = sp.Rational(math.sqrt(2))
 HALF_LOG_TWO_PI = sp.Rational(math.log(2 * math.pi) / 2)
@@ -38,21 +38,27 @@ def normal_below(z: sp.Expr) -> sp.Expr:
     return (1 + sp.erf(z / ROOT_TWO)) / 2
 
 
+def _log_scale(scale: sp.Expr) -> sp.Expr:
+    """At a scale of 0 the misfit is infinite and decides the density. This must not undo that."""
+    never_zero = scale.is_Number or isinstance(scale, sp.exp)
+    return sp.log(scale) if never_zero else XLogY(Sign(scale), scale)
+
+
 def _normal_log_density(value: sp.Expr, mean: sp.Expr, sd: sp.Expr) -> sp.Expr:
-    return -(((value - mean) / sd) ** 2) / 2 - sp.log(sd) - HALF_LOG_TWO_PI
+    sd = exact_at_zero(sd)
+    return -(((value - mean) / sd) ** 2) / 2 - _log_scale(sd) - HALF_LOG_TWO_PI
 
 
 def _poisson_log_density(value: sp.Expr, rate: sp.Expr) -> sp.Expr:
-    # At a count and a rate of 0, the small term turns 0·log 0 into 0.
-    guard = sp.Rational(1e-300) * Step(-value)
-    return value * sp.log(rate + guard) - rate - LogGamma(value + 1)
+    rate = exact_at_zero(rate)
+    return XLogY(value, rate) - rate - LogGamma(value + 1)
 
 
 def _student_log_density(value: sp.Expr, df: sp.Expr, centre: sp.Expr, scale: sp.Expr) -> sp.Expr:
+    scale = exact_at_zero(scale)
     constant = LogGamma((df + 1) / 2) - LogGamma(df / 2) - sp.log(df / 2) / 2 - HALF_LOG_TWO_PI
-    return (
-        constant - sp.log(scale) - (df + 1) / 2 * sp.log(1 + ((value - centre) / scale) ** 2 / df)
-    )
+    misfit = sp.log(1 + ((value - centre) / scale) ** 2 / df)
+    return constant - _log_scale(scale) - (df + 1) / 2 * misfit
 
 
 def _ramp(fraction: sp.Expr) -> sp.Expr:
@@ -126,6 +132,12 @@ class Law:
         return set().union(*(argument.free_symbols for argument in self.arguments))
 
     @property
+    def never_negative(self) -> list[sp.Expr]:
+        """The arguments, such as a rate or a spread, that have no meaning below 0."""
+        named = zip(self.family.arguments, self.arguments, strict=True)
+        return [argument for name, argument in named if name in (*self.family.positive, "rate")]
+
+    @property
     def moments(self) -> tuple[sp.Expr, sp.Expr]:
         return self._apply(self.family.moments)
 
@@ -141,7 +153,7 @@ class Law:
     def fault(self, values: Values) -> str | None:
         """What is wrong with those arguments that `values` settle."""
         known = {
-            name: np.asarray(evaluate(argument, values))
+            name: np.asarray(evaluate(exact_at_zero(argument), values))
             for name, argument in zip(self.family.arguments, self.arguments, strict=True)
             if argument.free_symbols <= values.keys()
         }

@@ -9,6 +9,7 @@ import sympy as sp
 from zakai.experiment import ModelText
 from zakai.model.functions import Stepped
 from zakai.model.laws import Law, Mixture
+from zakai.model.symbols import T
 from zakai.record import Columns
 
 
@@ -101,6 +102,15 @@ class Model:
         """What the signal's motion depends on."""
         of_jumps = sp.Tuple(*(sp.Tuple(jump.rate, *jump.change) for jump in self.jumps))
         return of_jumps.free_symbols.union(*(equation.free_symbols for equation in self.signal))
+
+    @cached_property
+    def coefficients(self) -> sp.Tuple:
+        """Every formula that acts between two rows of a record, with the clocks' rates."""
+        equations = (*self.signal, *self.observation)
+        parts = [(e.drift, *e.noise) for e in equations]
+        parts += [(e.clock, e.clock.diff(T)) for e in equations if e.clock is not None]
+        parts += [(jump.rate, *jump.change) for jump in self.jumps]
+        return sp.Tuple(*(term for part in parts for term in part if term != 0))
 
     @cached_property
     def coefficient_lags(self) -> tuple[Lag, ...]:

@@ -12,7 +12,7 @@ import sympy as sp
 from zakai import limits
 from zakai.errors import suggest
 from zakai.model.evaluate import evaluate
-from zakai.model.functions import FUNCTIONS, NUMPY, TWO_ARGUMENTS, Larger, Step
+from zakai.model.functions import FUNCTIONS, NUMPY, TWO_ARGUMENTS, Larger, Step, exact_at_zero
 from zakai.model.laws import FAMILIES, Law, Mixture
 from zakai.model.syntax import EquationError, name_of, too_deep
 
@@ -62,9 +62,8 @@ class Parser:
                 "a mixture gives each law after its weight, as in "
                 "mixture(0.3, normal(-1, 0.5), 0.7, normal(1, 0.5))."
             )
-        return Mixture(
-            tuple(zip(map(self.expression, weights), map(self._state_law, laws), strict=True))
-        )
+        shares = (exact_at_zero(self.expression(weight)) for weight in weights)
+        return Mixture(tuple(zip(shares, map(self._state_law, laws), strict=True)))
 
     def sample_law(self, node: ast.expr) -> Law:
         return self._law(node, [name for name, kind in FAMILIES.items() if kind.log_density])

@@ -1,10 +1,12 @@
 """How quickly a model moves, for choosing steps that the user left open."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from zakai.estimate import Array
 from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Equation, Model
 from zakai.model.symbols import S, T
@@ -30,11 +32,41 @@ def filter_rate(model: Model, start: float) -> float:
     return float(np.linalg.norm(_probed(model, start, forgetting), axis=0).max())
 
 
-def _probed(model: Model, start: float, formulas: list[sp.Expr]) -> np.ndarray:
-    values = {**model.parameters, T: start, S: start, _Z: _PROBES} | dict.fromkeys(model.y, 0.0)
-    draws = evaluate_all((law.from_normals(_Z, _Z) for law in model.initial), values, _PROBES.shape)
+def rates_over_time(model: Model, start: float, times: Array) -> Array:
+    """Like `fastest_rate`, at each of the times. The power method on the sizes of the Jacobian's
+    entries stands in for its eigenvalues, which would be slow on a long record."""
+    places, entries, spreading, forgetting = _linearized(model.signal, model.observation)
+    formulas = [*entries, *spreading, *forgetting, *(jump.rate for jump in model.jumps)]
+    if not any(formula.has(T, S) for formula in formulas):
+        return np.full(len(times), fastest_rate(model, start))
+    values, rates = typical_values(model, start, _PROBES[::2, None]), []
+    for chunk in np.array_split(times, 1 + len(times) * len(formulas) // 10**6):
+        sizes = np.abs(evaluate_all(formulas, values | {T: chunk, S: chunk}, (3, len(chunk))))
+        sizes[~np.isfinite(sizes)] = 0
+        vector, growths = np.ones((len(model.x), *sizes.shape[1:])), []
+        for _ in range(8):
+            image = np.zeros_like(vector)
+            for (row, column), size in zip(places, sizes, strict=False):
+                image[row] += size * vector[column]
+            growths.append(image.max(axis=0))
+            vector = image / np.maximum(growths[-1], 1e-300)
+        radius = np.sqrt(growths[-1] * growths[-2])  # an oscillator's growth alternates
+        rates.append(np.maximum(radius, sizes[len(entries) :].max(axis=0)).max(axis=0))
+    return np.concatenate(rates)
+
+
+def typical_values(model: Model, start: float, normals: Array) -> dict[sp.Symbol, Any]:
+    """A value for every symbol of the coefficients, with the states at these quantiles of their
+    initial law, given in standard deviations."""
+    values = {**model.parameters, T: start, S: start, _Z: normals} | dict.fromkeys(model.y, 0.0)
+    draws = evaluate_all((law.from_normals(_Z, _Z) for law in model.initial), values, normals.shape)
     values |= dict(zip(model.x, draws, strict=True))
-    values |= {lag.symbol: values[lag.of] for lag in model.lags}
+    values |= {mark: normals for jump in model.jumps for mark in jump.marks}
+    return values | {lag.symbol: values[lag.of] for lag in model.lags}
+
+
+def _probed(model: Model, start: float, formulas: list[sp.Expr]) -> Array:
+    values = typical_values(model, start, _PROBES)
     return np.nan_to_num(evaluate_all(formulas, values, _PROBES.shape), posinf=0, neginf=0)
 
 

@@ -24,17 +24,26 @@ PILOT = (0, -1, 0)  # a key that no run or study has
 
 
 class Job:
-    def __init__(self, problem: Problem, sampling: Sampling, halvings: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        sampling: Sampling,
+        halvings: tuple[int, ...] = (0,),
+        cut: float = 0.5,
+        snapshots: tuple[int, ...] | None = None,
+    ) -> None:
+        """`halvings` and `cut` are those of `Steps`. `snapshots` picks some of the problem's."""
+        self._snapshots = snapshots or range(len(problem.snapshots))
         kernel = kernel_for(problem, sampling.scheme, Kernel)
         self._problem, self._seed = problem, sampling.seed
         self._timetables = [
-            Timetable(problem, kernel, Steps(problem, sampling.step, halving))
+            Timetable(problem, kernel, Steps(problem, sampling, halving, cut))
             for halving in halvings
         ]
         self._share = DEPLETED[sampling.sampler] * (sampling.resample == "adaptive")
         self._eras: Eras | None = None
         if sampling.sampler == "sobol":
-            self._eras, self._share = self._planned_eras(Steps(problem, sampling.step)), 0.0
+            self._eras, self._share = self._planned_eras(Steps(problem, sampling)), 0.0
         self._unknown = _unknown_estimates(problem)
         _load_compiled_code(self._timetables[0])
 
@@ -46,15 +55,16 @@ class Job:
         started, problem = time.perf_counter(), self._problem
         key = (self._seed, replicate, batch)
         journey = Journey(self._timetables, key, paths, self._share, self._eras)
-        shape = len(problem.snapshots), problem.model.states, problem.grid, len(self._unknown)
+        shape = len(self._snapshots), problem.model.states, problem.grid, len(self._unknown)
         tallies = [Tally(*shape) for _ in journey.rungs]
-        for snapshot in journey.through(self._timetables[0].snapshot_moves):
+        stops = [self._timetables[0].snapshot_moves[snapshot] for snapshot in self._snapshots]
+        for place in journey.through(stops):
             for tally, rung, least in zip(tallies, journey.rungs, journey.least_ess, strict=True):
                 tally.record(
-                    snapshot,
+                    place,
                     rung.states,
                     rung.log_weights,
-                    self._estimates(rung, snapshot),
+                    self._estimates(rung, self._snapshots[place]),
                     least_ess=least,
                     replaced=rung.replaced,
                 )
@@ -86,10 +96,6 @@ class Job:
             first: Bridge(first, lengths[first:end], timetable.kernel.motion.noises)
             for first, end in itertools.pairwise([0, *cuts, timetable.moves])
         }
-
-
-def prepare(problem: Problem, sampling: Sampling, halvings: tuple[int, ...] = (0,)) -> Job:
-    return Job(problem, sampling, halvings)
 
 
 def _load_compiled_code(timetable: Timetable) -> None:

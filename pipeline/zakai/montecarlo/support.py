@@ -29,7 +29,7 @@ def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None
         )
     if model.volterra_signal and model.correlated and model.coefficient_lags:
         return "a Volterra signal that shares the observation's noise can't have lags as well."
-    steps = Steps(problem, sampling.step)
+    steps = Steps(problem, sampling)
     if model.volterra_signal and steps.count > MOST_VOLTERRA_STEPS:
         return (
             f"a Volterra signal costs the square of its {steps.count:,} steps, and the limit is "
@@ -51,26 +51,46 @@ def order(problem: Problem, scheme: str) -> int:
     return 2 if scheme == "second_order" and not _first_order_part(problem) else 1
 
 
-def notes(problem: Problem, sampling: Sampling, scheme_named: bool = True) -> list[str]:
+def has_step_bias(problem: Problem) -> bool:
+    """Not where each step is an exact draw: of Brownian motion, or of jumps and nothing else."""
+    model = problem.model
+    motion = sp.Tuple(*(term for e in model.signal for term in (e.drift, *e.noise) if term != 0))
+    if model.observation or model.coefficient_lags or model.coefficients.has(T, S):
+        return True
+    return bool(motion) if model.jumps else bool(motion.free_symbols & model.hidden)
+
+
+def bias_order(problem: Problem, scheme: str) -> float:
+    """The order by which to extrapolate the bias. Near a wall, and under a singular kernel, it is
+    lower than the scheme's; these were measured on CIR, Heston and chemical Langevin models."""
+    lowest = [order(problem, scheme), 2 if _smooth_at_no_age(problem) else 0.5]
+    lowest += [0.75 if wall.reflecting else 1.25 if wall.root else 2 for wall in problem.walls]
+    return min(lowest)
+
+
+def order_warnings(problem: Problem) -> tuple[str, ...]:
+    if _smooth_at_no_age(problem):
+        return ()
+    return (
+        "A Volterra kernel is not smooth at s = t, so the step's bias may fall slower than the "
+        "step, and be larger than estimated. Compare two values of time.step.",
+    )
+
+
+def order_notes(problem: Problem, scheme_named: str | None) -> tuple[str, ...]:
     """Where the scheme can't do all that its name says."""
-    found = []
-    if not _smooth_at_no_age(problem):
-        found.append(
-            "A Volterra kernel is not smooth at s = t, so the step's bias may fall slower than the "
-            "step, and be larger than estimated. Compare two values of time.step."
-        )
-    elif (
-        scheme_named and sampling.scheme == "second_order" and (part := _first_order_part(problem))
-    ):
-        found.append(f"scheme=second_order is of order 1 at best on this model, because {part}.")
-    return found
+    part = _first_order_part(problem)
+    if scheme_named == "second_order" and part and _smooth_at_no_age(problem):
+        return (f"scheme=second_order is of order 1 at best on this model, because {part}.",)
+    return ()
 
 
 def cost(problem: Problem, sampling: Sampling) -> float:
     """Seconds a path, to a factor of two or so. It never reads a clock, so choices reproduce."""
     model, form = problem.model, problem.pathwise
-    steps, states = int(problem.step_counts(sampling.step).sum()), len(model.x)
+    steps, states = int(problem.step_counts(sampling.step, sampling.divisions).sum()), len(model.x)
     arithmetic = _arithmetic(form, model.x, sampling.scheme)
+    arithmetic += 5 * sum(wall.root for wall in problem.walls)
     work = steps * (0.7 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
     work += model.volterra_signal * steps**2 / 4 * arithmetic
     work += 3 * sum(len(taken.knots) for taken in problem.measurements)

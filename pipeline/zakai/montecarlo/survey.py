@@ -1,10 +1,13 @@
 """A quick particle filter, which finds where the posterior goes and what surprised it."""
 
+import math
+
 import numpy as np
 
 from zakai.errors import RunError
 from zakai.estimate import Array, Survey
-from zakai.experiment import Scheme
+from zakai.experiment import Sampling, Scheme
+from zakai.model.evaluate import evaluate_all
 from zakai.model.pathwise import Group
 from zakai.model.symbols import VALUE
 from zakai.montecarlo.codegen.kernel import NOISE_VARIANCE, Kernel, kernel_for
@@ -18,11 +21,14 @@ from zakai.problem.problem import Problem
 
 PATHS, PATHS_IF_LONG, LONG = 4096, 1024, 20_000
 MOST_SNAPSHOTS, OTHER_LOOKS = 128, 8
+JUMPERS = 256  # paths whose rates are averaged
 TAIL, BEYOND = 0.002, 0.75  # a normal law is then held to 5 standard deviations
 
 
-def survey(problem: Problem, step: float, scheme: Scheme = "second_order") -> Survey:
-    steps = Steps(problem, step)
+def survey(
+    problem: Problem, step: float, scheme: Scheme = "second_order", divisions: int = 1
+) -> Survey:
+    steps = Steps(problem, Sampling(step, divisions=divisions))
     observed = [_forecast(problem, channel) for channel in range(len(problem.model.y))]
     rows, forecasts = [pair[0] for pair in observed], [pair[1] for pair in observed]
     timetable = Timetable(problem, kernel_for(problem, scheme, Kernel), steps, forecasts)
@@ -32,7 +38,12 @@ def survey(problem: Problem, step: float, scheme: Scheme = "second_order") -> Su
     (batch,) = journey.rungs
     snapshots = timetable.snapshot_moves[:: -(len(problem.snapshots) // MOST_SNAPSHOTS + 1)]
     looks = np.union1d(snapshots, np.linspace(0, steps.count, OTHER_LOOKS).astype(int))
-    low, high, spread = np.stack([_look(batch) for _ in journey.through(looks.tolist())], axis=1)
+    ranges, jumps = [], np.zeros(len(problem.model.jumps))
+    for place in journey.through(looks.tolist()):
+        ranges.append(_look(batch))
+        if place and problem.model.jumps:
+            jumps += _expected_jumps(batch, np.arange(looks[place - 1], looks[place]))
+    low, high, spread = np.stack(ranges, axis=1)
     later = np.isin(looks, snapshots) & (looks > 0)
     low, high = low.min(axis=0), high.max(axis=0)
     # A state that never varies still needs a range.
@@ -45,7 +56,23 @@ def survey(problem: Problem, step: float, scheme: Scheme = "second_order") -> Su
     innovations |= {
         t.name: own for t, own in zip(problem.measurements, scores[len(rows) :], strict=False)
     }
-    return Survey(low - margin, high + margin, spread[later].min(axis=0), innovations)
+    log_mass = batch.weigh()[1] - math.log(paths)
+    narrowest = spread[later].min(axis=0)
+    return Survey(low - margin, high + margin, narrowest, innovations, log_mass, jumps)
+
+
+def _expected_jumps(batch: Batch, taken: Array) -> Array:
+    """Of each kind, over the steps just taken, from some paths as they stand now."""
+    problem, steps = batch.timetable.problem, batch.timetable.steps
+    model, cumulative = problem.model, np.cumsum(batch.weigh()[0])
+    chosen = np.searchsorted(cumulative, (np.arange(JUMPERS) + 0.5) / JUMPERS * cumulative[-1])
+    stride = 1 + len(taken) // 1000
+    taken = taken[::stride]
+    values = problem.feedback(steps.intervals(taken), steps.times(taken, 0.5))
+    values |= dict(zip(model.x, batch.states[:, chosen, None], strict=True))
+    values |= {lag.symbol: values[lag.of] for lag in model.state_lags}
+    rates = evaluate_all((jump.rate for jump in model.jumps), values, (JUMPERS, len(taken)))
+    return np.fmax(rates, 0).mean(axis=1) @ steps.lengths(taken) * stride
 
 
 def _forecast(problem: Problem, channel: int) -> tuple[Array, Forecast]:

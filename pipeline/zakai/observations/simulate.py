@@ -8,11 +8,13 @@ from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.experiment import Observations, Time
 from zakai.model.evaluate import evaluate, evaluate_all
+from zakai.model.functions import exact_at_zero
 from zakai.model.laws import Law
 from zakai.model.model import Model
 from zakai.model.switches import clock_jumps, resolution, switch_times
 from zakai.model.symbols import T
 from zakai.model.time_scale import fastest_rate
+from zakai.model.variation import panels
 from zakai.observations.simulate_path import Steps, draw_path
 from zakai.record import Channel, Record, Samples
 
@@ -87,21 +89,39 @@ def _steps(model: Model, times: Array, ticks: Array) -> tuple[Steps, Array]:
     volterra = model.volterra_signal or model.volterra_observation
     wanted = min(wanted, 4 * FEWEST_STEPS if volterra else MOST_STEPS)
     split = int(np.ceil(wanted / (len(times) - 1)))
+    ends = times[:-1, None] + np.diff(times)[:, None] * np.arange(split) / split
+    ends = _following(model, np.append(ends, times[-1]))
     # A jump of a clock is one more step, of no length.
-    counts = split + np.asarray(ticks[:, 1:].any(axis=0))
-    rows = np.append(0, np.cumsum(counts))
-    interval = np.repeat(np.arange(len(counts)), counts)
-    place = np.arange(rows[-1]) - rows[interval]
-    lengths = np.diff(times)[interval] / split * (place < split)
-    starts = times[interval] + np.diff(times)[interval] * place / split
+    jumping = np.flatnonzero(ticks.any(axis=0))
+    ends = np.insert(ends, np.searchsorted(ends, times[jumping]), times[jumping])
+    rows = np.searchsorted(ends, times, side="right") - 1
+    starts, lengths = ends[:-1], np.diff(ends)
     middles = {**model.parameters, T: starts + lengths / 2}
     paces = [sp.S.One if c.clock is None else c.clock.diff(T) for c in model.observation]
     on_clocks = evaluate_all(paces, middles, starts.shape) * lengths
-    on_clocks += ticks[:, interval + 1] * (place == split)
+    on_clocks[:, rows[jumping] - 1] += ticks[:, jumping]
     if not np.all(on_clocks >= 0):
         raise InputError("model.clocks: a clock runs backwards. It must never decrease.")
     elapsed = np.vstack([np.tile(lengths, (len(model.signal), 1)), on_clocks])
-    return Steps(np.append(starts, times[-1]), elapsed), rows
+    return Steps(ends, elapsed), rows
+
+
+def _following(model: Model, even: Array) -> Array:
+    """The ends of even steps, with more wherever those are too long for the coefficients."""
+    switches = switch_times(model.coefficients, model.parameters, even[0], even[-1])
+    slack, step = resolution(even[0], even[-1]), np.diff(even).max()
+    switches = switches[even[np.searchsorted(even, switches - slack)] > switches + slack]
+    knots, counts = panels(model, np.union1d(even, switches))
+    brief = np.any(np.diff(switches) < STEPS_A_TIME_SCALE * step)
+    if not brief and counts.sum() == len(even) + len(switches) - 1:
+        return even
+    # Euler's scheme needs more steps than the paths' does.
+    counts = np.where(counts > 1, counts * min(8, max(1, MOST_STEPS // counts.sum())), 1)
+    if counts.sum() > limits.STEPS:
+        raise InputError(
+            f"model: simulating it needs over {limits.STEPS:,} steps. Set an earlier time.end."
+        )
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), knots)
 
 
 def _measure(
@@ -122,5 +142,6 @@ def _measure(
         values[lag.symbol] = np.interp(times[taken] - delay, fine_times, path[lag.of])
     if fault := law.fault(values):
         raise InputError(f"model.samples.{name}: the law is impossible: {fault}. Correct it.")
-    readings = law.family.sample(rng, *evaluate_all(law.arguments, values, taken.shape))
+    arguments = evaluate_all(map(exact_at_zero, law.arguments), values, taken.shape)
+    readings = law.family.sample(rng, *arguments)
     return Samples(taken, np.asarray(readings, dtype=float))

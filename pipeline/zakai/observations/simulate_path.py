@@ -8,9 +8,10 @@ import sympy as sp
 
 from zakai.errors import InputError
 from zakai.estimate import Array
-from zakai.model.evaluate import evaluate, evaluator
+from zakai.model.evaluate import evaluate, evaluate_all, evaluator
 from zakai.model.model import Model
 from zakai.model.symbols import S, T, numbered
+from zakai.model.walls import guarded, kept_inside, walls
 
 _ELAPSED = sp.Symbol("elapsed")
 
@@ -27,11 +28,18 @@ def draw_path(model: Model, steps: Steps, rng: np.random.Generator) -> Array:
     equations = (*model.signal, *model.observation)
     symbols = [equation.symbol for equation in equations]
     shocks = [numbered("shock", k) for k in range(len(model.text.noises))]
-    changes = [
-        evaluator(e.drift * _ELAPSED + sp.sqrt(_ELAPSED) * sp.Add(*map(sp.Mul, e.noise, shocks)))
-        for e in equations
-    ]
     times = steps.times
+    edges = walls(model, times[0], times[-1])
+    moves = (
+        e.drift * _ELAPSED + sp.sqrt(_ELAPSED) * sp.Add(*map(sp.Mul, e.noise, shocks))
+        for e in equations
+    )
+    changes = [evaluator(guarded(move, edges, model.x)) for move in moves]
+    inside = kept_inside(edges, model.x, model.x)
+    # Full truncation (Lord, Koekkoek and van Dijk, 2010): what a step overshoots a wall by is owed,
+    # and paid from the next moves. Forgiving it would push the state away from the wall.
+    owed = np.zeros(len(model.x))
+    owes = not any(wall.reflecting for wall in edges) and not model.volterra_signal
     path = np.zeros((len(equations), len(times)))
     for state, law in enumerate(model.initial):
         draw = law.from_normals(*map(sp.Float, rng.standard_normal(2)))
@@ -58,6 +66,10 @@ def draw_path(model: Model, steps: Steps, rng: np.random.Generator) -> Array:
             else:
                 now[_ELAPSED] = steps.elapsed[index, k]
                 path[index, k + 1] = path[index, k] + change(now)
+        if edges:
+            reached = path[: len(owed), k + 1] + owed
+            kept = evaluate_all(inside, model.parameters | dict(zip(model.x, reached, strict=True)))
+            path[: len(owed), k + 1], owed = kept, (reached - kept) * owes
         if model.jumps:
             _jump(model, now, steps.elapsed[0, k], path[: len(model.x), k + 1], rng)
     for fault in np.flatnonzero(~np.isfinite(path).all(axis=0)):

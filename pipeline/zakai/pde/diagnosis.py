@@ -11,7 +11,7 @@ from zakai.pde.accuracy import Verdict, combine
 from zakai.pde.march import Breakdown, Pass
 from zakai.problem.problem import Problem
 
-POOR = 1e-3
+POOR, DOUBTFUL = 1e-3, 1e-2  # past the second, an error is too large to be estimated well
 POOR_DENSITY = 1e-2  # in L1
 FAR_TAIL = 18.0  # in log density: six standard deviations
 UNDERFLOW = 600.0
@@ -27,7 +27,8 @@ def with_losses(verdict: Verdict, finest: Pass) -> Verdict:
 
 
 def warnings(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -> Iterator[str]:
-    if not verdict.size <= POOR:
+    """A small error is stated beside its figure, and needs no words."""
+    if not verdict.size <= (POOR if finest.health.depth > FAR_TAIL else DOUBTFUL):
         converging = "" if verdict.order > 1 else ", and refinement doesn't converge"
         yield (
             f"the error may be {verdict.size:.2g} in posterior standard deviations or in the log "
@@ -39,6 +40,9 @@ def warnings(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -
             "a sample's law is undefined, and was dropped. Keep the state in range, as with "
             "sqrt(max(x, 0))."
         )
+
+
+def notes(problem: Problem, verdict: Verdict) -> Iterator[str]:
     cell = math.prod(axis.width for axis in problem.grid)
     distance = verdict.error.density.reshape(len(problem.snapshots), -1).sum(axis=1) * cell
     distance = distance[problem.snapshots > problem.start]  # a narrow start is not resolved

@@ -65,7 +65,8 @@ def _weights(model: Model, law: Law, line: Line) -> Array:
 
 
 def cell_masses(model: Model, state: int, axis: Axis) -> Array:
-    """A cell holds its lower edge and not its upper one."""
-    values = {**model.parameters, Z: np.nextafter(axis.edges, -np.inf)}
-    below = sum(share * evaluate(law.below(Z), values) for share, law in parts(model, state))
+    below = np.zeros(axis.cells + 1)
+    for share, law in parts(model, state):
+        edges = axis.atom_edges if law.name == "point" else axis.edges
+        below += share * evaluate(law.below(Z), {**model.parameters, Z: edges})
     return np.diff(below)

@@ -59,7 +59,7 @@ def _cell_masses(weights: Array, line: Line, axis: Axis) -> Array:
     padded = np.pad(weights, [(0, 0)] * (weights.ndim - 1) + [(2 * margin + 1, 2 * margin)])
     below = np.cumsum(padded, axis=-1)
     if line.lattice:
-        return np.diff(below[..., np.searchsorted(line.nodes, axis.edges - 1e-9 * line.spacing)])
+        return np.diff(below[..., np.searchsorted(line.nodes, axis.atom_edges)])
     # Euler and Maclaurin's terms turn the sums into integrals up to halfway between two nodes.
     second, fourth = np.diff(below, 2)[..., 1:-1], np.diff(below, 4)
     below = below[..., 2:-2] + second / 24 - 17 / 5760 * fourth

@@ -52,11 +52,13 @@ class Refinement:
         verdict, finest = dataclasses.replace(verdict, error=error), passes[-1]
         verdict = diagnosis.with_losses(verdict, finest)
         warnings = diagnosis.warnings(self.terms.problem, verdict, finest, cramped)
+        notes = diagnosis.notes(self.terms.problem, verdict)
         return Estimate(
             *_admissible(verdict.value, verdict.error),
             extras=finest.extras,
             settings=finest.mesh.to_json() | {"work": cost.work(self.terms, finest.mesh)},
             warnings=tuple(f"{self.method.name}: {warning}" for warning in warnings),
+            notes=tuple(f"{self.method.name}: {note}" for note in notes),
         )
 
     def _passes(self, mesh: Mesh) -> list[Pass]:

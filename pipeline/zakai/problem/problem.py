@@ -15,6 +15,8 @@ from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.model.model import Model
 from zakai.model.switches import resolution, switch_times
 from zakai.model.symbols import S, T
+from zakai.model.variation import panels
+from zakai.model.walls import Wall, walls
 from zakai.problem import events
 from zakai.problem.track import Track
 from zakai.record import Record
@@ -49,10 +51,15 @@ class Problem:
             survey and np.concatenate([survey.low, survey.high, survey.narrowest]).tolist(),
         )
 
-    @cached_property
+    @property
     def knots(self) -> Array:
         """The start, the record's times, the snapshots, the times that late samples and lagged
-        estimates look back to, and those at which a coefficient steps."""
+        estimates look back to, those at which a coefficient steps, and as many more as it takes
+        to follow the coefficients."""
+        return self._panels[0]
+
+    @cached_property
+    def _panels(self) -> tuple[Array, Array]:
         times = self.record.times
         knots = np.unique([self.start, self.end])
         slack = resolution(self.start, self.end)
@@ -61,7 +68,7 @@ class Problem:
             more = more[np.diff(more, prepend=-np.inf) > slack]
             new = np.abs(knots[events.nearest(knots, more)] - more) > slack
             knots = np.union1d(knots, more[new])
-        return knots
+        return panels(self.model, knots)
 
     def knot_at(self, times: Array) -> Array:
         return events.nearest(self.knots, times)
@@ -70,8 +77,13 @@ class Problem:
     def snapshot_knots(self) -> Array:
         return self.knot_at(self.snapshots)
 
-    def step_counts(self, step: float) -> Array:
-        """How many equal steps, no longer than `step`, each interval between knots takes."""
+    def step_counts(self, step: float, divisions: int = 1) -> Array:
+        """How many equal steps each interval between knots takes: enough for none to be longer
+        than `step`, more where the coefficients need it, and `divisions` times that."""
+        return np.maximum(self.even_counts(step), self._panels[1]) * divisions
+
+    def even_counts(self, step: float) -> Array:
+        """The fewest equal steps, no longer than `step`, in each interval between knots."""
         lengths = np.diff(self.knots) - resolution(self.start, self.end)
         return np.maximum(np.ceil(lengths / step - 1e-9), 1).astype(np.int64)
 
@@ -100,6 +112,11 @@ class Problem:
         """Not for a Volterra observation, whose likelihood has no such form."""
         gaps = tuple(not track.observed.all() for track in self.tracks)
         return form.pathwise(self.model.signal, self.model.observation, gaps)
+
+    @cached_property
+    def walls(self) -> tuple[Wall, ...]:
+        """The edges of the model's domain that its states touch, or come near, and never cross."""
+        return walls(self.model, self.start, self.end)
 
     def inputs(self, intervals: Array, times: Array) -> dict[sp.Symbol, Any]:
         """The value of every symbol of `pathwise` but the states, their lags and S.
@@ -143,15 +160,8 @@ class Problem:
         return np.moveaxis(np.array(rows), -1, 0)
 
     @cached_property
-    def _formulas(self) -> sp.Tuple:
-        model = self.model
-        parts = [(e.drift, *e.noise, e.clock or 0) for e in (*model.signal, *model.observation)]
-        parts += [(jump.rate, *jump.change) for jump in model.jumps]
-        return sp.Tuple(*(term for part in parts for term in part if term != 0))
-
-    @cached_property
     def _switches(self) -> Array:
-        return switch_times(self._formulas, self.model.parameters, self.start, self.end)
+        return switch_times(self.model.coefficients, self.model.parameters, self.start, self.end)
 
     def inside(self, intervals: Array, times: Array) -> Array:
         """Moves a time off its interval's ends, so that a step there takes the interval's side."""

@@ -26,6 +26,29 @@ def solvers(results: xr.Dataset) -> list[str]:
     return [str(name) for name in results.solver.values] if "solver" in results.coords else []
 
 
+def unreliable(results: xr.Dataset) -> list[str]:
+    """The solvers whose errors may not cover the truth. Release 1.0 stored no such verdict."""
+    verdict = reliable(results)
+    return [] if verdict is None else [str(s) for s in results.solver.values[~verdict.values]]
+
+
+def reliable(results: xr.Dataset) -> xr.DataArray | None:
+    names = (name for name in results.data_vars if str(name).rstrip("_") == "reliable")
+    return next((results[name] for name in names), None)
+
+
+def verdicts(results: xr.Dataset) -> list[str]:
+    """For each solver, as the terminal and the page say it."""
+    if reliable(results) is None:
+        return ["–"] * len(solvers(results))
+    return ["NO" if name in unreliable(results) else "yes" for name in solvers(results)]
+
+
+def label(results: xr.Dataset, solver: str) -> str:
+    """A solver's name in a figure."""
+    return f"{solver} (not reliable)" if solver in unreliable(results) else solver
+
+
 def gridded(results: xr.Dataset) -> list[str]:
     return [str(name) for name in results.density.dims[2:]] if "density" in results else []
 
@@ -52,7 +75,8 @@ def deviation(results: xr.Dataset, state: str) -> tuple[xr.DataArray, xr.DataArr
 
 def best_solver(results: xr.Dataset) -> str:
     """The one to draw where there is room for one, and to measure the others from."""
-    names = solvers(results)
+    names = [name for name in solvers(results) if name not in unreliable(results)]
+    names = names or solvers(results)
     return next((name for name in ("exact", "pde", "monte_carlo") if name in names), names[0])
 
 

@@ -36,7 +36,7 @@ def density_over_time(axes: Axes, run: RunResults, state: str) -> None:
     axes.set(
         xlabel="t", ylabel=style.text(state), xlim=edges[[0, -1]], ylim=_occupied(centres, density)
     )
-    axes.set_title(f"Conditional density ({solver})")
+    axes.set_title(f"Density by {numbers.label(results, solver)}")
     axes.legend(loc="best")
 
 
@@ -50,7 +50,10 @@ def posterior_band(axes: Axes, run: RunResults, state: str) -> None:
     )
     for solver in numbers.solvers(results):
         axes.plot(
-            results.time, means.sel(solver=solver), label=solver, **style.SOLVERS.get(solver, {})
+            results.time,
+            means.sel(solver=solver),
+            label=numbers.label(results, solver),
+            **style.SOLVERS.get(solver, {}),
         )
     _truth(axes, run, state)
     axes.set(xlabel="t", ylabel=style.text(state), title=f"Posterior of {style.text(state)}")
@@ -63,10 +66,16 @@ def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:
         density, look = final.sel(solver=solver), style.SOLVERS.get(solver, {})
         if solver == "monte_carlo":
             axes.fill_between(
-                centres, density, step="mid", color=style.BLUE, alpha=0.35, lw=0, label=solver
+                centres,
+                density,
+                step="mid",
+                color=style.BLUE,
+                alpha=0.35,
+                lw=0,
+                label=numbers.label(results, solver),
             )
         else:
-            axes.plot(centres, density, label=solver, **look)
+            axes.plot(centres, density, label=numbers.label(results, solver), **look)
     axes.set(xlabel=style.text(state), ylabel="density", xlim=_occupied(centres, final.values))
     axes.set(title=f"At t = {results.time.values[-1]:.10g}", ylim=(0, None))
     axes.legend(loc="best")
@@ -83,7 +92,7 @@ def final_differences(axes: Axes, results: xr.Dataset, state: str) -> None:
             axes.plot(
                 centres,
                 final.sel(solver=solver) - final.sel(solver=best),
-                label=solver,
+                label=numbers.label(results, solver),
                 lw=0.9,
                 **look,
             )
@@ -101,13 +110,20 @@ def joint_density(axes: Axes, results: xr.Dataset, solver: str) -> None:
         across, up, density.T, cmap="Blues", vmin=0, vmax=float(final.max()), rasterized=True
     )
     axes.set(xlim=_occupied(across, density.sum(axis=1)), ylim=_occupied(up, density.sum(axis=0)))
-    axes.set(xlabel=style.text(first), ylabel=style.text(second), title=solver)
+    axes.set(
+        xlabel=style.text(first), ylabel=style.text(second), title=numbers.label(results, solver)
+    )
 
 
 def estimate_over_time(axes: Axes, results: xr.Dataset, name: str) -> None:
     for solver in numbers.solvers(results):
         values = results.posterior_estimate.sel(solver=solver, estimate=name)
-        axes.plot(results.time, values, label=solver, **style.SOLVERS.get(solver, {}))
+        axes.plot(
+            results.time,
+            values,
+            label=numbers.label(results, solver),
+            **style.SOLVERS.get(solver, {}),
+        )
     axes.set(xlabel="t", title=style.text(name))
     axes.legend(loc="best")
 

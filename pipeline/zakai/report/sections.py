@@ -46,15 +46,20 @@ def _final(results: Results, run: RunResults) -> Section:
     rows = [[name, *cells] for name, cells in numbers.final_rows(run.results)]
     gaps = {name: f"{distance:.2g}" for name, _, distance in numbers.distances(run.results)}
     names = numbers.solvers(run.results)
+    rows.append(["reliable", *numbers.verdicts(run.results)])
+    final = results.final()
+    if (verdict := numbers.reliable(results.root)) is not None:
+        final[verdict.name] = verdict
     if gaps:
         label = f"L1 distance from {numbers.best_solver(run.results)}"
         rows.append([label, *(gaps.get(name, "–") for name in names)])
     return Section(
         "final",
         f"At t = {run.results.time.values[-1]:.10g}",
-        "Each ± is a standard error for Monte Carlo, and an estimate by refinement for the others.",
+        "Each ± is the standard error with the step's bias for Monte Carlo, and an estimate by "
+        "refinement for the others. Where a solver is not reliable, it may not cover the truth.",
         rows=[["", *names], *rows],
-        data=results.final().to_dataframe().reset_index(),
+        data=final.to_dataframe().reset_index(),
     )
 
 

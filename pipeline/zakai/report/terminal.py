@@ -77,6 +77,7 @@ def _print_run(run: RunResults) -> None:
         return
     rows = [[name, *cells] for name, cells in numbers.final_rows(results)]
     rows = rows if len(rows) <= MOST_ROWS else [*rows[: MOST_ROWS - 2], ["…"], rows[-1]]
+    rows.append(["reliable", *numbers.verdicts(results)])
     _table([f"at t = {results.time.values[-1]:.10g}", *numbers.solvers(results)], rows)
     for name, best, distance in numbers.distances(results):
         _say(f"L1 distance between the densities of {name} and {best}: {distance:.2g}")
@@ -105,7 +106,7 @@ def _print_orders(run: RunResults, prefix: str) -> None:
 
 
 def _print_sweep(results: Results) -> None:
-    rows, header = [], ["solver", "mean", "sd", "log likelihood"]
+    rows, header = [], ["solver", "mean", "sd", "log likelihood", "reliable"]
     runs = [results.run(index) for index in range(min(results.count, MOST_RUNS))]
     for run in runs:
         swept = [str(value) for value in run.swept.values()]
@@ -114,12 +115,16 @@ def _print_sweep(results: Results) -> None:
             rows.append([*swept, run.status.status.item()])
             continue
         mean, sd, *_, log_mass = (cells for _, cells in numbers.final_rows(run.results))
-        for cells in zip(names, mean, sd, log_mass, strict=True):
+        for cells in zip(names, mean, sd, log_mass, numbers.verdicts(run.results), strict=True):
             rows.append([*swept, *cells])
             swept = [""] * len(swept)
     _table([*results.dimensions, *header], rows)
     more = f"; the first {MOST_RUNS} are shown" if results.count > MOST_RUNS else ""
     _say(f"{results.count:,} runs{more}. Figures are for the first state, at the end.")
+    if (verdict := numbers.reliable(results.root)) is not None:
+        answered = results.root.log_mass_error.notnull().any("time") | verdict
+        if count := int((answered & ~verdict).any("solver").sum()):
+            _say(f"In {count:,} of them a solver is not reliable: see the variable `reliable`.")
     studied = [run for run in runs if run.study is not None]
     if studied and "pooled_order" in results.groups["study"]:
         _print_orders(studied[0], "pooled_")

@@ -1,54 +1,56 @@
-"""The plan of one run: survey, tune, solve, study."""
+"""The plan of one run: choose the step, survey, tune, solve, judge, study."""
 
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from zakai.errors import RunError, ZakaiError
-from zakai.estimate import Survey
-from zakai.montecarlo.support import notes
-from zakai.runs import defaults, doubts
-from zakai.runs.outcome import Outcome
+from zakai.estimate import Estimate
+from zakai.montecarlo.support import order_notes, order_warnings
+from zakai.runs import doubts, step_bias, unseen
+from zakai.runs.outcome import Outcome, StepBias
 from zakai.runs.prepare import Run
-from zakai.runs.step_bias import bias_calls, bias_warning, step_bias
+from zakai.runs.step_choice import with_step_chosen
+from zakai.runs.surveying import surveyed
 from zakai.runs.tolerance import Allowance, extended, tune
 from zakai.studies.catalogue import STUDIES
-from zakai.work import tasks
-from zakai.work.requests import Call, Paths, Plan, Request, Unfinished, ask
+from zakai.work.requests import Call, Paths, Plan, Request, Unfinished
 from zakai.work.solvers import SOLVERS
+
+TOO_STIFF = 600  # seconds on one core, for Monte Carlo where nobody asked for it or its paths
 
 
 def conduct(outcome: Outcome, allowance: Allowance) -> Plan[None]:
     """Fills `outcome` in. Raises the ZakaiError that stops it, if one does."""
     outcome.warnings += outcome.run.warnings
-    outcome.run = yield from _surveyed(outcome.run)
+    _leave_out_stiff_paths(outcome)
+    outcome.run, step_mended = yield from with_step_chosen(outcome.run)
+    outcome.run = yield from surveyed(outcome.run, step_mended)
     if outcome.run.experiment.tolerance is not None:
         outcome.run, outcome.step_bias = yield from tune(outcome.run, allowance)
-    try:
-        yield from _solve(outcome, allowance)
-    finally:
-        outcome.warnings += _doubts(outcome)
+    failures = yield from _solve(outcome, allowance)
+    yield from _judge(outcome)
+    _raise_failure(outcome, failures)
     if subject := outcome.run.subject():
         outcome.findings = findings = yield from STUDIES[subject.study.name].plan(subject)
         outcome.warnings += findings.warnings
 
 
-def _surveyed(run: Run) -> Plan[Run]:
-    problem = run.problem
-    bare = dataclasses.replace(problem, grid=(), points=(), survey=None)
-    if problem.model.volterra_observation:
-        calls = [Call(tasks.survey_exactly, bare)]
-    else:
-        # The default step first, so that a sweep over time.step shares its grid and references.
-        steps = dict.fromkeys([run.default_step, min(run.default_step, run.sampling.step)])
-        entry = tasks.survey_by_paths
-        calls = [Call(entry, bare, (step, run.sampling.scheme)) for step in steps]
-    for call in calls:
-        (answer,) = yield [call]
-        if isinstance(answer, Survey):
-            grid = problem.grid or defaults.grid(problem, answer)
-            problem = dataclasses.replace(problem, grid=grid, survey=answer)
-            return dataclasses.replace(run, problem=problem)
-    raise answer
+def _leave_out_stiff_paths(outcome: Outcome) -> None:
+    """The other solvers' answers would wait for hours on a stiff stretch."""
+    run, experiment = outcome.run, outcome.run.experiment
+    asked = experiment.solvers, experiment.paths, experiment.tolerance, experiment.study
+    if any(asked) or len(run.solvers) < 2 or "monte_carlo" not in run.solvers:
+        return
+    seconds = run.paths * SOLVERS["monte_carlo"].seconds_a_path(run.problem, run.sampling)
+    steps, even = run.step_counts.sum(), run.problem.even_counts(run.sampling.step).sum()
+    if seconds > TOO_STIFF and steps > 10 * even:
+        outcome.run = dataclasses.replace(run, solvers=run.solvers[1:])
+        outcome.warnings.append(
+            f"monte_carlo was left out: the model is stiff, and its {steps:,} steps would take "
+            f"about {seconds / 60:,.0f} minutes on one core. Set paths to run it all the same."
+        )
 
 
 def _request(name: str, run: Run) -> Request:
@@ -59,29 +61,28 @@ def _request(name: str, run: Run) -> Request:
     return Paths(solver.entry, run.problem, run.sampling, run.paths, run.batch_size, seconds)
 
 
-def _solve(outcome: Outcome, allowance: Allowance) -> Plan[None]:
-    run = outcome.run
-    tuned = outcome.step_bias
-    probes = bias_calls(run) if "monte_carlo" in run.solvers and tuned is None else []
-    answers = yield [*(_request(name, run) for name in run.solvers), *probes]
-    errors = [_take(outcome, *pair) for pair in zip(run.solvers, answers, strict=False)]
-    probed = answers[len(run.solvers) :]
-    faults = [answer for answer in probed if isinstance(answer, ZakaiError)]
-    if probed and not faults:
-        outcome.step_bias = step_bias(run, probed)
-    for error in (*filter(None, errors), *(f for f in faults if isinstance(f, Unfinished))):
-        raise error
-    if faults:
-        outcome.warnings.append(f"The bias of time.step could not be estimated. {faults[0]}")
-    while tuned and (more := extended(run, tuned, outcome.estimates["monte_carlo"], allowance)):
+def _solve(outcome: Outcome, allowance: Allowance) -> Plan[dict[str, ZakaiError]]:
+    """Runs the solvers side by side. Returns the failures, which stop no other solver."""
+    run, tuned = outcome.run, outcome.step_bias
+    probes = {name: step_bias.first_probe(run, name) for name in run.sampled_solvers}
+    requests = [_request(name, run) for name in run.solvers]
+    answers = iter((yield [*requests, *(call for calls in probes.values() for call in calls)]))
+    failures = {name: _take(outcome, name, next(answers)) for name in run.solvers}
+    while tuned and not failures["monte_carlo"]:
+        if not (more := extended(run, tuned, outcome.estimates["monte_carlo"], allowance)):
+            break
         outcome.run = run = more
-        (summary,) = yield from ask(_request("monte_carlo", run))
-        if failure := _take(outcome, "monte_carlo", summary):
-            raise failure
+        (summary,) = yield [_request("monte_carlo", run)]
+        failures["monte_carlo"] = _take(outcome, "monte_carlo", summary)
+    for name, calls in probes.items():
+        probed = [next(answers) for _ in calls]
+        if name in outcome.estimates:
+            failures[name] = (yield from _add_bias(outcome, name, probed)) or failures[name]
+    return {name: failure for name, failure in failures.items() if failure}
 
 
 def _take(outcome: Outcome, name: str, answer: Any) -> ZakaiError | None:
-    """Keeps a solver's estimate. Returns what makes the run a failure, if anything does."""
+    """Keeps a solver's estimate. Returns its failure, or that it is unfinished."""
     run, error = outcome.run, None
     if SOLVERS[name].cost and not isinstance(answer, ZakaiError):
         if name == "monte_carlo":
@@ -92,30 +93,72 @@ def _take(outcome: Outcome, name: str, answer: Any) -> ZakaiError | None:
             answer = answer.estimate(run.problem.grid)
         except RunError as failure:
             answer = failure
-    if isinstance(answer, Unfinished):
-        return answer
-    if not isinstance(answer, ZakaiError):
-        outcome.estimates[name] = answer
-        return error
-    if run.experiment.solvers is None and name != run.solvers[0]:
-        outcome.warnings.append(f"{name} was left out: {answer}")
+    if isinstance(answer, ZakaiError):
+        return error or answer
+    outcome.estimates[name] = answer
+    return error
+
+
+def _add_bias(outcome: Outcome, name: str, probed: list) -> Plan[Unfinished | None]:
+    run, estimate = outcome.run, outcome.estimates[name]
+    estimate = _told(
+        estimate, order_warnings(run.problem), order_notes(run.problem, run.experiment.scheme)
+    )
+    if not probed:
+        outcome.step_bias = outcome.step_bias or StepBias(
+            *np.zeros((2, 1 + len(run.problem.model.x)))
+        )
         return None
-    return type(answer)(_from(name, str(answer)))
+    bias = yield from step_bias.measured(run, name, estimate, probed)
+    if isinstance(bias, Unfinished):
+        outcome.estimates[name] = estimate
+        return bias
+    if isinstance(bias, ZakaiError):
+        warning = f"The bias of time.step could not be estimated from a few of the paths. {bias}"
+        outcome.estimates[name] = _told(estimate, (warning,))
+        return None
+    outcome.estimates[name] = step_bias.with_bias(run, estimate, bias)
+    if name == "monte_carlo":
+        outcome.step_bias = outcome.step_bias or bias.final()
+    return None
+
+
+def _judge(outcome: Outcome) -> Plan[None]:
+    """Settles whether each estimate is reliable, and gathers the warnings."""
+    run, estimates = outcome.run, outcome.estimates
+    if paths := estimates.get("monte_carlo"):
+        references = (e for name, e in estimates.items() if name not in run.sampled_solvers)
+        # A solver that sees every path clears the suspicion that Monte Carlo missed some.
+        if not any(
+            e.reliable and not doubts.disagreement(run.problem, e, paths) for e in references
+        ):
+            warning = yield from unseen.rare_event_warning(run, paths)
+            if warning := warning or unseen.misfit_warning(run, paths):
+                estimates["monte_carlo"] = _told(paths, (warning,))
+    outcome.estimates = estimates = doubts.cross_checked(run.problem, estimates)
+    for name, estimate in estimates.items():
+        outcome.warnings += [_from(name, text) for text in (*estimate.warnings, *estimate.notes)]
+    outcome.warnings += doubts.off_grid(run.problem, estimates)
+    outcome.warnings += doubts.reflections(run.problem) if paths else ()
+
+
+def _raise_failure(outcome: Outcome, failures: dict[str, ZakaiError]) -> None:
+    """A solver that was not asked for by name may be left out, if another has an answer."""
+    for name, failure in failures.items():
+        if isinstance(failure, Unfinished):
+            raise failure
+        if outcome.estimates and outcome.run.experiment.solvers is None:
+            outcome.warnings.append(f"{name} was left out: {failure}")
+        else:
+            # Bad input leaves no store, and the other solvers' answers must be kept.
+            kind = RunError if outcome.estimates else type(failure)
+            raise kind(_from(name, str(failure)))
+
+
+def _told(estimate: Estimate, warnings: tuple[str, ...], notes: tuple[str, ...] = ()) -> Estimate:
+    warnings, notes = estimate.warnings + warnings, estimate.notes + notes
+    return dataclasses.replace(estimate, warnings=warnings, notes=notes)
 
 
 def _from(solver: str, message: str) -> str:
     return message if message.startswith(solver) else f"{solver}: {message}"
-
-
-def _doubts(outcome: Outcome) -> list[str]:
-    run, estimates = outcome.run, outcome.estimates
-    found = [_from(name, w) for name, estimate in estimates.items() for w in estimate.warnings]
-    if "monte_carlo" in estimates:
-        found += notes(run.problem, run.sampling, run.experiment.scheme is not None)
-        if outcome.step_bias:
-            found += filter(None, [bias_warning(run, outcome.step_bias, estimates["monte_carlo"])])
-    return [
-        *found,
-        *doubts.off_grid(run.problem, estimates),
-        *doubts.disagreements(run.problem, estimates),
-    ]

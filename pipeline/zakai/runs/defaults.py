@@ -21,13 +21,13 @@ def batch_size(paths: int) -> int:
     return max(1, min(BATCH_SIZE, paths // FEWEST_BATCHES))
 
 
-def step(problem: Problem) -> float:
+def step(problem: Problem, rate: float | None = None) -> float:
     """The least of a hundredth of the run, a tenth of the model's quickest time scale and what
-    the record's roughness allows, to a round number."""
+    the record's roughness allows, to a round number. It is part of a store's name, so this rule
+    must not change; `step_choice` improves on it."""
     span = problem.end - problem.start
-    count = max(
-        100, 10 * span * fastest_rate(problem.model, problem.start), span / _smooth(problem)
-    )
+    rate = fastest_rate(problem.model, problem.start) if rate is None else rate
+    count = max(100, 10 * span * rate, span / _smooth(problem))
     count = min(count, limits.STEPS / 10)
     decade = 10.0 ** math.floor(math.log10(span / count))
     rounds = (float(f"{digit * decade:.1g}") for digit in (1, 2, 5, 10))

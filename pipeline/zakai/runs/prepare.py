@@ -3,10 +3,12 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from zakai import limits
 from zakai.digests import digest
 from zakai.errors import InputError
+from zakai.estimate import Array
 from zakai.experiment import Experiment, Sampling
 from zakai.model.build import build_model
 from zakai.model.model import Model
@@ -18,7 +20,7 @@ from zakai.record import Record
 from zakai.runs import defaults
 from zakai.studies.catalogue import check_study
 from zakai.studies.findings import Subject
-from zakai.work.solvers import choose_solvers
+from zakai.work.solvers import SOLVERS, choose_solvers
 
 RecordSource = Callable[[Experiment, Model], Record]
 
@@ -34,6 +36,22 @@ class Run:
     batch_size: int
     default_step: float
     warnings: tuple[str, ...]
+
+    @property
+    def step_counts(self) -> Array:
+        return self.problem.step_counts(self.sampling.step, self.sampling.divisions)
+
+    @property
+    def longest_step(self) -> float:
+        return self.sampling.step / self.sampling.divisions
+
+    @property
+    def sampled_solvers(self) -> list[str]:
+        return [name for name in self.solvers if SOLVERS[name].cost]
+
+    def sampled(self, **changes: Any) -> "Run":
+        """The run with other values of `Sampling`."""
+        return dataclasses.replace(self, sampling=dataclasses.replace(self.sampling, **changes))
 
     def subject(self) -> Subject | None:
         if (study := self.experiment.study) is None:

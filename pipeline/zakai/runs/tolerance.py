@@ -17,12 +17,12 @@ from zakai import limits
 from zakai.errors import InputError
 from zakai.estimate import Array, Estimate
 from zakai.experiment import Sampler
-from zakai.montecarlo.support import cost, order, refusal
+from zakai.montecarlo.support import bias_order, cost, order, refusal
 from zakai.runs import defaults
 from zakai.runs.outcome import StepBias
 from zakai.runs.prepare import Run
-from zakai.runs.step_bias import COST, REPLICATES, bias_calls, step_bias
 from zakai.work.requests import Plan, ask
+from zakai.work.step_probe import COST, REPLICATES
 from zakai.work.trials import Trials, final_only, trial_calls
 
 BIAS_SHARE = 0.5  # of the tolerance, for the bias and twice its standard error
@@ -55,7 +55,7 @@ def tune(run: Run, allowance: Allowance) -> Plan[tuple[Run, StepBias]]:
     seconds = _seconds(run) * pilot.slowness
     allowance.say(
         f"tolerance={_tolerance(run):g}: scheme={run.sampling.scheme} "
-        f"sampler={run.sampling.sampler} time.step={run.sampling.step:.3g} paths={run.paths} "
+        f"sampler={run.sampling.sampler} time.step={run.longest_step:.3g} paths={run.paths} "
         f"batch_size={run.batch_size}; projected cost {_duration(seconds)} on one core"
     )
     return run, bias
@@ -77,12 +77,12 @@ def extended(run: Run, bias: StepBias, estimate: Estimate, allowance: Allowance)
 def _best_sampling(run: Run) -> Plan[Pilot]:
     experiment = run.experiment
     if experiment.scheme is None and order(run.problem, "second_order") < 2:
-        run = _sampled(run, scheme="euler")
+        run = run.sampled(scheme="euler")
     run = dataclasses.replace(
         run, batch_size=experiment.batch_size or min(run.batch_size, defaults.BATCH_SIZE)
     )
     samplers = [experiment.sampler] if experiment.sampler else get_args(Sampler)
-    options = [_sampled(run, sampler=sampler) for sampler in samplers]
+    options = [run.sampled(sampler=sampler) for sampler in samplers]
     options = [o for o in options if not refusal(o.problem, o.sampling, o.batch_size)]
     best = min((yield from _pilots(options)), key=_effort)
     larger = dataclasses.replace(best.run, batch_size=LARGE_BATCH)
@@ -121,7 +121,7 @@ def _fine_enough(pilot: Pilot, allowance: Allowance) -> Plan[tuple[Run, StepBias
     paths = fewest = run.batch_size // 4 + 1
     wanted, foreseen = _tolerance(run) * (0.9 if fixed else BIAS_SHARE), None
     for first in itertools.count(2 * FIRST_REPLICATE, REPLICATES):
-        bias = step_bias(run, (yield from ask(*bias_calls(run, paths, first))))
+        bias = yield from _bias(run, paths, first)
         size, noise = np.abs(bias.value[1:]), bias.error[1:]
         may_be_small = bool(np.all(size - 3 * noise < wanted))
         if _bound(bias) <= wanted:
@@ -146,20 +146,35 @@ def _fine_enough(pilot: Pilot, allowance: Allowance) -> Plan[tuple[Run, StepBias
     raise AssertionError
 
 
+def _bias(run: Run, paths: int, first: int) -> Plan[StepBias]:
+    """Richardson's estimate at the end: halving the step removes the share 1 − 2^−order."""
+    problem = dataclasses.replace(final_only(run.problem), grid=())
+    replicates = range(first, first + REPLICATES)
+    calls = trial_calls(problem, run.sampling, paths, run.batch_size, replicates, halvings=(0, 1))
+    trials = Trials.joined((yield from ask(*calls)))
+    figures = np.concatenate([trials.log_mass, trials.mean], axis=-1)
+    removed = 1 - 2.0 ** -bias_order(problem, run.sampling.scheme)
+    biases = (figures[:, 0] - figures[:, 1]) / removed
+    return StepBias(biases.mean(axis=0), biases.std(axis=0, ddof=1) / math.sqrt(len(biases)))
+
+
 def _refined(run: Run, excess: float) -> tuple[Run, float]:
     """A step that divides the bias by `excess` or more, and what it divides it by."""
     problem, lengths = run.problem, np.diff(run.problem.knots)
-    power = order(problem, run.sampling.scheme)
+    power = bias_order(problem, run.sampling.scheme)
 
     def steps(longest: float) -> Array:
         return lengths / problem.step_counts(longest)
 
     before, factor = steps(run.sampling.step), max(2, math.ceil(excess ** (1 / power)))
+    if np.any(run.step_counts > problem.even_counts(run.sampling.step)):
+        # The bias may lie where the steps are already shorter than time.step.
+        return run.sampled(divisions=run.sampling.divisions * factor), factor**power
     while True:
         step = float(f"{before.max() / factor * (1 + 1e-5):.6g}")
         gain = float(lengths @ before**power / (lengths @ steps(step) ** power))
         if gain >= excess or factor > limits.STEPS:
-            return _sampled(run, step=step), gain
+            return run.sampled(step=step), gain
         factor = math.ceil(1.2 * factor)
 
 
@@ -179,7 +194,7 @@ def _with_paths(run: Run, variance: float, bias: float, measured: bool = False) 
 
 
 def _check_reach(run: Run, allowance: Allowance, pilot_paths: int = 0) -> None:
-    steps = (run.problem.end - run.problem.start) / run.sampling.step
+    steps = run.step_counts.sum(dtype=float)
     seconds = _seconds(run) * (1 + pilot_paths / run.paths)
     if seconds > allowance.core_seconds() or steps > limits.STEPS or run.paths > limits.PATHS:
         raise InputError(
@@ -204,10 +219,6 @@ def _effort(pilot: Pilot) -> float:
 
 def _seconds(run: Run) -> float:
     return run.paths * cost(run.problem, run.sampling)
-
-
-def _sampled(run: Run, **changes: object) -> Run:
-    return dataclasses.replace(run, sampling=dataclasses.replace(run.sampling, **changes))  # type: ignore[arg-type]
 
 
 def _duration(seconds: float) -> str:

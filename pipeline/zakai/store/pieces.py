@@ -19,6 +19,7 @@ from zakai.montecarlo.summaries.summary import Summary
 from zakai.record import Channel, Record, Samples
 from zakai.store import nodes
 from zakai.store.location import Location
+from zakai.work.step_probe import Probe
 from zakai.work.trials import Trials
 
 SUMMARIES, INPUTS = "summaries", "inputs"
@@ -32,6 +33,7 @@ TYPES: dict[str, Any] = {
     "Channel": Channel,
     "Samples": Samples,
     "Trials": Trials,
+    "Probe": Probe,
     "Summary": Summary,
     "PointSummary": PointSummary,
 }

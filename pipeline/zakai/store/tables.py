@@ -57,6 +57,7 @@ def results_table(outcome: Outcome) -> Table | None:
     values = _figures(list(estimates.values()))
     if not problem.model.estimates:
         del values["posterior_estimate"], values["posterior_estimate_error"]
+    values["reliable"] = np.array([estimate.reliable for estimate in estimates.values()])
     largest = np.fmax.reduce(values["log_mass"], axis=0)
     extras = {
         name: array for estimate in estimates.values() for name, array in estimate.extras.items()
@@ -160,11 +161,11 @@ def status_table(outcome: Outcome | str) -> Table:
     sampled = {
         "chosen_scheme": run.sampling.scheme,
         "chosen_sampler": run.sampling.sampler,
-        "chosen_step": run.sampling.step,
+        "chosen_step": run.longest_step,
         "chosen_batch_size": run.batch_size,
         "chosen_paths": run.paths,
         "paths_done": outcome.paths_done,
-        "path_steps": run.problem.step_counts(run.sampling.step).sum(),
+        "path_steps": run.step_counts.sum(),
         "path_seconds": outcome.path_seconds,
     }
     return declared(RUNS, values | (sampled if "monte_carlo" in run.solvers else {}), {})

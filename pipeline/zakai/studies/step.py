@@ -36,7 +36,7 @@ def check(subject: Subject) -> None:
 def plan(subject: Subject) -> Plan[Findings]:
     problem = _coarsely_gridded(final_only(subject.problem))
     steps, count = _steps(subject), subject.replicates(REPLICATES)
-    sampling = dataclasses.replace(subject.sampling, step=float(steps[0]))
+    sampling = dataclasses.replace(subject.sampling, step=float(steps[0]), divisions=1)
     halvings = tuple(range(len(steps) + 1))
     affordable = CORE_SECONDS / (REPLICATES * ladder_cost(problem, sampling, halvings))
     paths = min(MOST_PATHS, 2 ** max(10, math.floor(math.log2(affordable))))

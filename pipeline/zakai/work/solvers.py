@@ -24,17 +24,25 @@ class Solver:
     entry: Callable[..., Any]
     refusal: Callable[..., str | None]
     cost: Callable[[Problem, Sampling], float] | None = None
+    probes_density: bool = False  # whether its density is smooth enough to show the step's bias
+    authority: int = 0  # of two solvers that disagree, the one with more is believed
+
+    def seconds_a_path(self, problem: Problem, sampling: Sampling) -> float:
+        assert self.cost is not None
+        return self.cost(problem, sampling)
 
 
 SOLVERS = {
     "monte_carlo": Solver(tasks.monte_carlo, monte_carlo.refusal, monte_carlo.cost),
     "pde": Solver(tasks.pde, pde.refusal),
-    "exact": Solver(tasks.exact, exact.refusal),
+    "exact": Solver(tasks.exact, exact.refusal, authority=1),
     "basin": Solver(tasks.basin, basin.refusal),
     "picard": Solver(tasks.picard, partial(pde.refusal, solver="picard")),
     "robust": Solver(tasks.robust, partial(pde.refusal, solver="robust")),
     "kushner": Solver(tasks.kushner, partial(pde.refusal, solver="kushner")),
-    "feynman_kac": Solver(tasks.feynman_kac, feynman_kac.refusal, feynman_kac.cost),
+    "feynman_kac": Solver(
+        tasks.feynman_kac, feynman_kac.refusal, feynman_kac.cost, probes_density=True
+    ),
 }
 MOST_STATES_FOR_DEFAULT_PDE = 2  # three take minutes, and must be asked for
 

@@ -47,10 +47,10 @@ def feynman_kac(problem: Problem, sampling: Sampling, *more: Any) -> "BackwardJo
 
 
 @task("zakai.montecarlo.survey:survey")
-def survey_by_paths(problem: Problem, step: float, scheme: Scheme) -> Survey:
+def survey_by_paths(problem: Problem, step: float, scheme: Scheme, *divisions: int) -> Survey:
     from zakai.montecarlo.survey import survey
 
-    return survey(problem, step, scheme)
+    return survey(problem, step, scheme, *divisions)
 
 
 @task("zakai.exact.solve:survey")

@@ -90,3 +90,10 @@ def run_trials(
         seconds = [rung.seconds * paths / rung.paths for rung in rungs]
         trials.append(Trials.of(problem, estimates, seconds))
     return Trials.joined(trials)
+
+
+@task("first batches")
+def first_batches(problem: Problem, sampling: Sampling, batch_size: int, paths: int) -> Estimate:
+    """Monte Carlo's estimate from the run's first paths, in one task."""
+    job = job_for(problem, SOLVERS["monte_carlo"].entry, sampling)
+    return sum_rungs(job, 0, batch_size, 0, paths)[0].estimate(problem.grid)

@@ -35,8 +35,6 @@ def survey(problem: Problem) -> Survey:
     law, passes = _passes(problem, 0)
     n, model, times = len(problem.model.x), problem.model, problem.record.times
     mean, cov = law.moments()
-    mean, sd = mean[:, :n], np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))[:, :n]
-    reach = 5 * np.where(sd.any(axis=0), sd, 0.1 * (np.abs(mean) + (mean == 0)))
     likeliest = passes[int(law.log_weights[-1].argmax())]
     cells, innovations = likeliest.cells, {}
     inside = (cells.lengths > 0) & (cells.middles > times[0]) & (cells.middles < times[-1])
@@ -46,8 +44,8 @@ def survey(problem: Problem) -> Survey:
         innovations[channel.name] = total / np.sqrt(np.bincount(rows, lengths, len(times) - 1))
     for taken, scores in zip(likeliest.samples, likeliest.sample_scores, strict=True):
         innovations[taken.name] = scores
-    narrowest = sd[problem.snapshots > problem.start].min(axis=0)
-    return Survey((mean - reach).min(axis=0), (mean + reach).max(axis=0), narrowest, innovations)
+    later = problem.snapshots > problem.start
+    return Survey.of_moments(mean[:, :n], cov[:, :n, :n], later, innovations)
 
 
 def _passes(problem: Problem, halvings: int) -> tuple[Posterior, list[Conditioning]]:

@@ -7,12 +7,13 @@ from functools import cached_property
 import sympy as sp
 
 from zakai.model.evaluate import Values
-from zakai.model.functions import Larger
+from zakai.model.functions import Larger, Where
 from zakai.model.model import Lag
 from zakai.model.pathwise import slope
 from zakai.model.symbols import VALUE, numbered
-from zakai.montecarlo.codegen import schemes
-from zakai.montecarlo.codegen.program import Invalid, Program, Where, kernel_source
+from zakai.model.walls import Wall, guarded, kept_inside
+from zakai.montecarlo.codegen import near_walls, schemes
+from zakai.montecarlo.codegen.program import Invalid, Program, kernel_source
 from zakai.montecarlo.codegen.rows import Rows
 from zakai.montecarlo.codegen.schemes import DT, Coefficient, Motion, Vector
 from zakai.montecarlo.vector.kernel_cache import load_kernel
@@ -38,7 +39,7 @@ def overlap(lag: Lag) -> sp.Symbol:
 def kernel_for(problem: Problem, scheme: str, kind: type["Kernel"]) -> "Kernel":
     """One for all the problems that differ only in their numbers."""
     series = tuple(taken.name for taken in problem.measurements)
-    key = (kind, problem.model.structure, problem.pathwise, series, scheme)
+    key = (kind, problem.model.structure, problem.pathwise, problem.walls, series, scheme)
     with _lock:
         if key not in _kernels:
             _kernels[key] = kind(problem, scheme)
@@ -48,6 +49,8 @@ def kernel_for(problem: Problem, scheme: str, kind: type["Kernel"]) -> "Kernel":
 class Kernel:
     def __init__(self, problem: Problem, scheme: str) -> None:
         self.model, self.scheme = problem.model, scheme
+        self.walls = self._walls(problem)
+        self.splits = any(wall.root for wall in self.walls) and not self.model.volterra_signal
         self.motion = self._motion(problem)
         self.rows = Rows(self.model, self.motion.noises)
         self._noise_corrected = scheme == "second_order" and not self.model.volterra_signal
@@ -61,6 +64,9 @@ class Kernel:
 
     def number(self, name: Hashable) -> int:
         return list(self.programs).index(name)
+
+    def _walls(self, problem: Problem) -> tuple[Wall, ...]:
+        return problem.walls
 
     def _motion(self, problem: Problem) -> Motion:
         form, slopes = problem.pathwise, tuple(map(slope, range(len(self.model.y))))
@@ -86,7 +92,7 @@ class Kernel:
         write(program, [program.row(row) for row in self.rows.states], *arguments)
 
     def _at(self, program: Program, stage: str | None = None) -> Coefficient:
-        model, rows = self.model, self.rows
+        model, rows, walls = self.model, self.rows, self.walls
 
         def value(formula: sp.Expr, x: Vector) -> sp.Expr:
             known = dict(zip(model.x, x, strict=True))
@@ -95,7 +101,7 @@ class Kernel:
                 known[lag.symbol] = program.let(program.row(row) + overlap(lag) * known[lag.of])
             inputs = formula.free_symbols - model.parameters.keys() - {DT} if stage else ()
             names = {s: _staged(stage, s) for s in inputs if not program.varies(s)}
-            return formula.xreplace(names | known)
+            return guarded(formula, walls, model.x).xreplace(names | known)
 
         return value
 
@@ -109,6 +115,7 @@ class Kernel:
             self.first_normals += len(used)
 
     def _step(self, program: Program, x: Vector, first: str, last: str) -> None:
+        x = near_walls.lost_outside(program, self.walls, self.model.x, x)
         moved, gain = self._moved(program, x, first, last)
         for row, value in zip(self.rows.states, moved, strict=True):
             program.store(row, value)
@@ -120,6 +127,11 @@ class Kernel:
         """The states after a step, and what it adds to the log weight."""
         motion, integrals = self.motion, self.rows.integrals
         start, end, middle = (self._at(program, stage) for stage in (first, last, MIDDLE))
+        if self.splits:
+            moved = near_walls.split_step(
+                program, motion, self.walls, self.scheme, (start, middle, end), x
+            )
+            return moved, schemes.trapezoid(motion.potential, start, end, x, moved)
         normals = [program.random(noise) for noise in range(motion.noises)]
         # A Volterra state moves from what its earlier steps contribute to the new time.
         stages = [(middle, middle) if i in integrals else (start, end) for i in range(len(x))]
@@ -130,14 +142,16 @@ class Kernel:
                 origins, motion.drift, motion.diffusion, stages, strict=True
             )
         ]
+        inside = kept_inside(self.walls, motion.x, predicted, program.let)
         corrections = [
-            schemes.heun_correction(motion.corrected(i, self.scheme), *stage, x, predicted)
+            schemes.heun_correction(motion.corrected(i, self.scheme), *stage, x, inside)
             for i, stage in enumerate(stages)
         ]
         if self._noise_corrected:
             more = schemes.noise_corrections(program, motion, start, end, x)
             corrections = [heun + noise for heun, noise in zip(corrections, more, strict=True)]
         moved = [program.let(a + b) for a, b in zip(predicted, corrections, strict=True)]
+        moved = kept_inside(self.walls, motion.x, moved, program.let)
         return moved, schemes.trapezoid(motion.potential, start, end, x, moved)
 
     def _recall(self, program: Program, x: Vector) -> None:

@@ -16,6 +16,7 @@ from zakai.montecarlo.vector.sizes import BLOCK, ROW
 _HEADER = """\
 from math import nan, sqrt
 
+from zakai.montecarlo.vector.draws import *
 from zakai.montecarlo.vector.elementary import *
 from zakai.montecarlo.vector.elementary_switches import *
 from zakai.montecarlo.vector.jit import by_address, unaliased
@@ -25,10 +26,6 @@ from zakai.montecarlo.vector.jit import by_address, unaliased
 def kernel(program, count, lanes, past, noise, numbers):
     unaliased(lanes)
 """
-
-
-class Where(sp.Function):
-    """The second argument if the first is 0 or more, else the third. The other may be NaN."""
 
 
 class Invalid(sp.Function):

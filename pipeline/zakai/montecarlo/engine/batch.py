@@ -28,7 +28,7 @@ class Batch:
         self.replaced = 0  # blown-up paths that resampling has removed
         self._leg: Leg | None = None
         self._copies: dict[int, Array] = {}
-        self._noise = Noise.of(key, paths, kernel.normals, timetable.steps.halving, use, sign)
+        self._noise = Noise.of(key, paths, kernel.normals, timetable.steps, use, sign)
         predictions = np.zeros((0 if timetable.forecasts is None else timetable.entries[-1], 5))
         predictions[:, 0] = -np.finfo(float).max
         self.swarm = interpreter.Swarm(

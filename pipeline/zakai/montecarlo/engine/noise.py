@@ -7,6 +7,7 @@ import numpy as np
 from numpy import float32
 
 from zakai.estimate import Array
+from zakai.montecarlo.schedule.steps import Steps
 from zakai.montecarlo.vector.jit import internal
 from zakai.montecarlo.vector.sizes import BLOCK, aligned_zeros
 from zakai.montecarlo.vector.streams import draw_normals, new_streams
@@ -20,19 +21,20 @@ class Noise(NamedTuple):
     details: Array  # (row, path)
     substeps: Array  # (substep × row, path)
     sign: float  # of the details: −1 mirrors each step's path about its chord
+    cut: float  # the first half's share of a halved step
 
     @classmethod
     def of(
-        cls, key: tuple[int, int, int], paths: int, rows: int, halving: int, use: str, sign: float
+        cls, key: tuple[int, int, int], paths: int, rows: int, grid: Steps, use: str, sign: float
     ) -> "Noise":
-        blocks = -(-paths // BLOCK)
+        blocks, halving = -(-paths // BLOCK), grid.halving
         streams = aligned_zeros((halving + 1, blocks, 4 * BLOCK), np.uint64)
         for level, generators in enumerate(streams):
             generators[:] = new_streams(*key, paths, f"{use} {level}")
         steps = {1: 4, 2: 2}.get(rows, 1 + rows % 2)
         drawn = aligned_zeros((blocks, steps * rows, BLOCK), float32)
         details, substeps = aligned_zeros((2, (rows << halving) + 1, BLOCK), float32)
-        return cls(rows, streams, steps, drawn, details, substeps, sign)
+        return cls(rows, streams, steps, drawn, details, substeps, sign, grid.cut)
 
 
 class Guide(NamedTuple):
@@ -77,13 +79,14 @@ def split(noise: Noise, block: int, normals: Array, count: int) -> None:
                 noise.substeps[place + half],
                 noise.details[row],
                 sign,
+                noise.cut,
                 count,
             )
 
 
 @internal
-def _halve(early: Array, late: Array, detail: Array, sign: float, count: int) -> None:
-    scale = float32(math.sqrt(0.5))
+def _halve(early: Array, late: Array, detail: Array, sign: float, cut: float, count: int) -> None:
+    first, second = float32(math.sqrt(cut)), float32(math.sqrt(1 - cut))
     for path in range(count):
         whole, bend = early[path], sign * detail[path]
-        early[path], late[path] = (whole + bend) * scale, (whole - bend) * scale
+        early[path], late[path] = first * whole + second * bend, second * whole - first * bend

@@ -6,6 +6,7 @@ at x and run back through the record with the drift ∇·D − drift.
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -13,11 +14,12 @@ import sympy as sp
 from zakai.estimate import Array
 from zakai.experiment import Sampling
 from zakai.model.evaluate import evaluate, evaluate_all
-from zakai.model.functions import Absolute, Larger
+from zakai.model.functions import Absolute, Larger, Where
 from zakai.model.laws import Mixture
 from zakai.model.symbols import numbered
+from zakai.model.walls import Wall
 from zakai.montecarlo.codegen.kernel import END, START, Kernel, kernel_for
-from zakai.montecarlo.codegen.program import Program, Where
+from zakai.montecarlo.codegen.program import Program
 from zakai.montecarlo.codegen.schemes import Motion, Vector
 from zakai.montecarlo.engine.batch import Batch, Key
 from zakai.montecarlo.feynman_kac.summary import PointSummary
@@ -34,6 +36,10 @@ NO_WEIGHT = sp.Rational(-1e300)
 
 
 class BackwardKernel(Kernel):
+    def _walls(self, problem: Problem) -> tuple[Wall, ...]:
+        """The adjoint drift need not respect them."""
+        return ()
+
     def _motion(self, problem: Problem) -> Motion:
         forward, x = super()._motion(problem), self.model.x
         spread = [
@@ -78,10 +84,27 @@ class BackwardTimetable(Timetable):
         return super().leg_with(self.moves - 1 - move).backwards(self.moves)
 
 
+class Level(NamedTuple):
+    """One batch at one length of step, and the sign of the noise that a halving adds."""
+
+    timetable: BackwardTimetable
+    key: Key
+    sign: float
+
+
 class Job:
-    def __init__(self, problem: Problem, sampling: Sampling) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        sampling: Sampling,
+        halvings: tuple[int, ...] = (0,),
+        cut: float = 0.5,
+        snapshots: tuple[int, ...] | None = None,
+    ) -> None:
+        """The arguments are those of monte_carlo's job."""
         assert problem.survey is not None
         self._problem, self._seed = problem, sampling.seed
+        self._snapshots = snapshots or range(len(problem.snapshots))
         self._low, self._high = problem.survey.low.copy(), problem.survey.high.copy()
         for axis in problem.grid:
             state = problem.model.states.index(axis.state)
@@ -91,41 +114,55 @@ class Job:
         for i, (low, high) in enumerate(zip(self._low, self._high, strict=True)):
             constants |= {numbered("centre", i): low, numbered("reach", i): FAR * (high - low)}
         kernel = kernel_for(problem, sampling.scheme, BackwardKernel)
-        self._timetable = BackwardTimetable(problem, kernel, Steps(problem, sampling.step))
-        self._timetable.constants |= constants
+        self._timetables = [
+            BackwardTimetable(problem, kernel, Steps(problem, sampling, halving, cut))
+            for halving in halvings
+        ]
+        for timetable in self._timetables:
+            timetable.constants |= constants
         self._points = np.reshape(problem.points, (-1, len(problem.model.x))).T
 
-    def run(self, replicate: int, batch: int, paths: int) -> tuple[PointSummary]:
-        started, problem, key = time.perf_counter(), self._problem, (self._seed, replicate, batch)
-        model, snapshots, count = problem.model, len(problem.snapshots), self._points.shape[1]
-        which = (np.arange(paths * bool(count)) + batch * paths) % max(count, 1)
-        sums, lost = np.zeros((2, snapshots, count)), 0
-        for snapshot in range(snapshots * bool(count)):
-            logs = self._log_densities(key, snapshot, self._points[:, which], "points")
-            lost += int(np.isnan(logs).sum())
-            sums[:, snapshot] = _log_sums(np.where(np.isnan(logs), -np.inf, logs), which, count)
-        cells = self._over_the_grid(key, paths).summary(paths) if fills_grid(problem) else None
-        counts, seconds = np.bincount(which, minlength=count), time.perf_counter() - started
-        sizes = len(model.x), len(model.estimates)
-        return (PointSummary(paths, seconds, *sizes, counts, sums[0], sums[1], lost, cells),)
+    def run(self, replicate: int, batch: int, paths: int) -> tuple[PointSummary, ...]:
+        """One summary for each halving of the step, all from the same noise."""
+        key, summaries = (self._seed, replicate, batch), []
+        for timetable in self._timetables:
+            summary = self._summary(Level(timetable, key, 1.0), paths)
+            if timetable.steps.halving:
+                summary += self._summary(Level(timetable, key, -1.0), paths)
+            summaries.append(summary)
+        return tuple(summaries)
 
-    def _over_the_grid(self, key: Key, paths: int) -> Tally:
+    def _summary(self, level: Level, paths: int) -> PointSummary:
+        started, problem, count = time.perf_counter(), self._problem, self._points.shape[1]
+        which = (np.arange(paths * bool(count)) + level.key[-1] * paths) % max(count, 1)
+        sums, lost = np.zeros((2, len(self._snapshots), count)), 0
+        for place, snapshot in enumerate(self._snapshots if count else ()):
+            logs = self._log_densities(level, snapshot, self._points[:, which], "points")
+            lost = max(lost, int(np.isnan(logs).sum()))
+            sums[:, place] = _log_sums(np.where(np.isnan(logs), -np.inf, logs), which, count)
+        cells = self._over_the_grid(level, paths).summary(paths) if fills_grid(problem) else None
+        counts, seconds = np.bincount(which, minlength=count), time.perf_counter() - started
+        sizes = len(problem.model.x), len(problem.model.estimates)
+        return PointSummary(paths, seconds, *sizes, counts, sums[0], sums[1], lost, cells)
+
+    def _over_the_grid(self, level: Level, paths: int) -> Tally:
         """Φ at points spread evenly over a box that holds the grid and the posterior."""
         problem, model, widths = self._problem, self._problem.model, self._high - self._low
-        starts = self._low[:, None] + widths[:, None] * sobol_uniforms(*key, len(widths), paths)
-        tally = Tally(len(problem.snapshots), model.states, problem.grid, len(model.estimates))
-        for snapshot in range(len(problem.snapshots)):
-            logs = self._log_densities(key, snapshot, starts, "cells") + np.log(widths).sum()
+        uniforms = sobol_uniforms(*level.key, len(widths), paths)
+        starts = self._low[:, None] + widths[:, None] * uniforms
+        tally = Tally(len(self._snapshots), model.states, problem.grid, len(model.estimates))
+        for place, snapshot in enumerate(self._snapshots):
+            logs = self._log_densities(level, snapshot, starts, "cells") + np.log(widths).sum()
             known = {k: v[snapshot] if np.ndim(v) else v for k, v in problem.readout.values.items()}
             known |= dict(zip(model.x, starts, strict=True))
             estimates = evaluate_all(model.estimates.values(), known, (paths,))
-            tally.record(snapshot, starts, logs, estimates)
+            tally.record(place, starts, logs, estimates)
         return tally
 
-    def _log_densities(self, key: Key, snapshot: int, starts: Array, use: str) -> Array:
+    def _log_densities(self, level: Level, snapshot: int, starts: Array, use: str) -> Array:
         """The log of one unbiased sample of Φ at each start."""
-        timetable, model = self._timetable, self._problem.model
-        batch = Batch(timetable, key, starts.shape[1], use)
+        timetable, model = level.timetable, self._problem.model
+        batch = Batch(timetable, level.key, starts.shape[1], use, level.sign)
         for row, values in enumerate(starts):
             batch.write(row, values)
         batch.move = timetable.moves - 1 - timetable.snapshot_moves[snapshot]
@@ -134,10 +171,6 @@ class Job:
         for law, values in zip(model.initial, batch.states, strict=True):
             logs += _log_density(law, values, model.parameters)
         return logs
-
-
-def prepare(problem: Problem, sampling: Sampling) -> Job:
-    return Job(problem, sampling)
 
 
 @np.errstate(all="ignore")

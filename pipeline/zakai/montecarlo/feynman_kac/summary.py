@@ -35,6 +35,10 @@ class PointSummary:
             cells=self.cells and other.cells and self.cells + other.cells,
         )
 
+    @property
+    def paths_lost(self) -> int:
+        return self.lost + (self.cells.paths_lost if self.cells else 0)
+
     def to_arrays(self) -> dict[str, Array]:
         arrays = {name: np.asarray(value) for name, value in vars(self).items() if name != "cells"}
         cells = self.cells.to_arrays() if self.cells else {}

@@ -83,6 +83,8 @@ class Timetable:
         model, count, ticks = self.problem.model, len(steps), steps + 1
         values = {**self.constants, DT: self.steps.lengths(steps)}
         values |= staged(START, self._inputs(steps, 0)) | staged(END, self._inputs(steps, 1))
+        if self.kernel.splits:
+            values |= staged(MIDDLE, self._inputs(steps, 0.5))
         values |= self._add_lags(writer, steps)
         self._add_forecasts(writer, steps)
         if model.volterra_signal:

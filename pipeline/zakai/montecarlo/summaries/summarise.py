@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import int32, uint32
 
-from zakai.estimate import Array, Axis
+from zakai.estimate import NUDGE, Array, Axis
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.montecarlo.summaries.weights import (
     block_dot,
@@ -178,9 +178,10 @@ def _add_histogram(
             low, high, size = axes[axis, 0], axes[axis, 1], axes[axis, 2]
             row, scale = states[gridded[axis], start:], size / (high - low)
             for path in range(count):
-                cell = np.floor((row[path] - low) * scale)
+                place = (row[path] - low) * scale + NUDGE
+                cell = np.floor(place)
                 flat = cells[path] * size + (cell if cell < size - 1 else size - 1)
-                cells[path] = flat if (row[path] >= low) & (row[path] <= high) else math.nan
+                cells[path] = flat if (place >= 0) & (place <= size + 2 * NUDGE) else math.nan
         for path in range(count):
             # A path off the grid adds nothing to the first cell, which spares a branch.
             shares[path] = block[path] if cells[path] >= 0 else 0.0

@@ -22,13 +22,16 @@ FEW_PATHS_A_BATCH = 5
 # Likewise for the batches, from whose spread the error bar comes.
 UNEVEN_SHARE = 0.5
 FEW_BATCHES = 10
+FEWEST_BATCHES = 8
+LOSS_LEVER = 10  # lost paths move a figure by up to about this many times their share
 
 _GROUPS: dict[str, Any] = {"balance": Balance, "moments": Moments, "averages": Ratio}
 NO_WEIGHT_CURE = (
     "The record is impossible under every path: check the model against it, or raise paths."
 )
 BLOW_UP_CURE = (
-    "Lower time.step, and check the model for a square root or logarithm of a negative number."
+    "The signal may explode, or reach a square root or logarithm of a negative number, a negative "
+    "rate or a spread of 0: keep it in range, as with sqrt(max(x, 0)). Or else lower time.step."
 )
 
 
@@ -97,6 +100,10 @@ class Summary:
             averages=self.averages.merge(other.averages, left, right),
         )
 
+    @property
+    def paths_lost(self) -> int:
+        return int(self.blown_up.max())
+
     def to_arrays(self) -> dict[str, Array]:
         arrays: dict[str, Array] = {}
         for field in dataclasses.fields(self):
@@ -130,8 +137,17 @@ class Summary:
             *_split(self._error(averages.second), grid),
         )
         ess = np.exp(2 * self.log_sum - self.log_square_sum)
-        warnings = (self._collapse_warning(ess), self._batch_warning(), self._blow_up_warning())
-        return Estimate(value, error, {"ess": ess}, warnings=tuple(filter(None, warnings)))
+        warnings = [self._collapse_warning(ess), self._batch_warning()]
+        notes: list[str | None] = []
+        harmless = LOSS_LEVER * self.blown_up[-1] / self.paths < min(error.log_mass[-1], 0.01)
+        (notes if harmless else warnings).append(self._blow_up_warning())
+        return Estimate(
+            value,
+            error,
+            {"ess": ess},
+            warnings=tuple(filter(None, warnings)),
+            notes=tuple(filter(None, notes)),
+        )
 
     def _error(self, squares: Array) -> Array:
         correction = self.batches / (self.batches - 1) if self.batches > 1 else math.nan
@@ -166,6 +182,11 @@ class Summary:
     def _batch_warning(self) -> str | None:
         if self.batches == 1:
             return "One batch gives no standard errors. Lower batch_size or raise paths."
+        if self.batches < FEWEST_BATCHES:
+            return (
+                f"The standard errors of {self.batches} batches are too rough to rely on. Lower "
+                f"batch_size or raise paths, for {FEWEST_BATCHES} batches or more."
+            )
         effective = 1 / self.balance.pp
         if effective.min() < min(FEW_BATCHES, UNEVEN_SHARE / self.balance.qq[0]):
             return (
@@ -176,11 +197,13 @@ class Summary:
         return None
 
     def _blow_up_warning(self) -> str | None:
+        """Resampling replaces a lost path, and its replacement may be lost too."""
         if not self.blown_up.any():
             return None
         return (
-            f"{self.blown_up.max():,} of {self.paths:,} paths blew up, the first by "
-            f"{self._name((self.blown_up > 0).argmax())}, and were given no weight. {BLOW_UP_CURE}"
+            f"The paths blew up {self.blown_up.max():,} times in a run of {self.paths:,}, first by "
+            f"{self._name((self.blown_up > 0).argmax())}, and those were given no weight. "
+            f"{BLOW_UP_CURE}"
         )
 
     def _name(self, snapshot: np.intp) -> str:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from zakai.model.functions import ROUNDING
+from zakai.montecarlo.vector.elementary import log
 from zakai.montecarlo.vector.jit import inlined
 
 
@@ -28,3 +30,13 @@ def larger(first: float, second: float) -> float:
 @inlined
 def where(test: float, if_not_negative: float, otherwise: float) -> float:
     return if_not_negative if test >= 0.0 else otherwise
+
+
+@inlined
+def xlogy(x: float, y: float) -> float:
+    return x * log(1.0 if (x == 0.0) & (y == 0.0) else y)
+
+
+@inlined
+def cancelled(value: float, size: float) -> float:
+    return 0.0 if abs(value) < ROUNDING * size else value

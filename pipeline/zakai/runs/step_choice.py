@@ -1,0 +1,94 @@
+"""Chooses the step where the experiment leaves it open, by probing the bias before the run.
+
+The probes have a size and a seed of their own. So the choice is the same for any `paths` and
+`seed`, a sweep over those makes it once, and a store can be extended.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from zakai import limits
+from zakai.errors import ZakaiError
+from zakai.model.variation import panel_rates
+from zakai.montecarlo.support import bias_order, has_step_bias, refusal
+from zakai.runs import defaults
+from zakai.runs.prepare import Run
+from zakai.runs.step_bias import GROSS, SMALL, Bias
+from zakai.work.requests import Plan, Unfinished
+from zakai.work.solvers import SOLVERS
+from zakai.work.step_probe import COST, REPLICATES, probe_calls
+
+PATHS = 256  # a replicate
+FIRST_REPLICATE = 100
+LOG_MASS_ERRORS = 2.5  # the bias allowed in the log mass, in standard errors of a default run
+MOST_PROBE_SECONDS = 10
+# What a default run may come to cost on one core: to lessen a small bias, and to mend a gross one.
+MOST_SECONDS, MOST_SECONDS_IF_GROSS = 20, 300
+
+
+def with_step_chosen(run: Run) -> Plan[tuple[Run, bool]]:
+    """Also says whether the default step was grossly wrong, so that a survey can't take it."""
+    if run.experiment.time.step or not run.sampled_solvers or not has_step_bias(run.problem):
+        return run, False
+    chosen, mended = _relaxed(run), False
+    while _seconds(chosen, COST * REPLICATES * PATHS) < MOST_PROBE_SECONDS:
+        answers = yield _probe(chosen)
+        if any(isinstance(answer, Unfinished) for answer in answers):
+            return run, False  # a store is being read, and may be from before there were probes
+        if any(isinstance(answer, ZakaiError) for answer in answers):
+            break
+        bias = Bias.of(chosen, answers)
+        # Paths that a finer step loses too are the model's fault, unless it loses nearly all.
+        lost, lost_if_finer = bias.probe.lost
+        hopeless = not bias.usable and lost > 0
+        gross = hopeless or lost > 2 * lost_if_finer + 2 or (bias.usable and bias.size > GROSS)
+        factor = 4 if gross else _refinement(chosen, bias) if bias.usable else 1
+        finer = _affordable(chosen, factor, MOST_SECONDS_IF_GROSS if gross else MOST_SECONDS)
+        if finer is None:
+            return (_relaxed(run), False) if hopeless else (chosen, mended)
+        chosen, mended = finer, mended or gross
+    return chosen, mended
+
+
+def _relaxed(run: Run) -> Run:
+    """The default step suits the model's rate at the start. If that is a stiff stretch, which has
+    short steps in any case, the rest of the run can take longer ones."""
+    problem = run.problem
+    step = defaults.step(problem, panel_rates(problem.model, problem.knots).min())
+    saves = 4 * problem.step_counts(step).sum() < run.step_counts.sum()
+    return run.sampled(step=step) if saves else run
+
+
+def _probe(run: Run) -> list:
+    """Forward paths stand in for feynman_kac's, which need the survey."""
+    problem = dataclasses.replace(run.problem, grid=(), points=(), survey=None)
+    sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
+    return probe_calls("monte_carlo", problem, sampling, PATHS, PATHS, FIRST_REPLICATE)
+
+
+def _refinement(run: Run, bias: Bias) -> int:
+    """Into how many parts to cut each step. A tolerance makes its own choice."""
+    if run.experiment.tolerance is not None:
+        return 1
+    standard_error = bias.probe.log_masses.std(ddof=1) * math.sqrt(PATHS / defaults.PATHS)
+    allowed = LOG_MASS_ERRORS * max(standard_error, SMALL / 4)
+    excess = max(bias.size / SMALL, np.max(bias.certain("log_mass")) / allowed, 1)
+    return math.ceil(min(excess ** (1 / bias_order(run.problem, run.sampling.scheme)), 8))
+
+
+def _affordable(run: Run, factor: int, most_seconds: float) -> Run | None:
+    for parts in range(factor, 1, -1):
+        finer = run.sampled(divisions=run.sampling.divisions * parts)
+        fits = finer.step_counts.sum() <= limits.STEPS and not refusal(
+            finer.problem, finer.sampling, defaults.BATCH_SIZE
+        )
+        cheap = _seconds(finer, defaults.PATHS) <= most_seconds
+        if fits and (cheap or finer.sampling.divisions <= 2):
+            return finer
+    return None
+
+
+def _seconds(run: Run, paths: int) -> float:
+    return paths * SOLVERS["monte_carlo"].seconds_a_path(run.problem, run.sampling)
