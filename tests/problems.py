@@ -43,6 +43,11 @@ def problem_of(text, columns, **settings):
     return pose(experiment, model, record_of(model, **columns))
 
 
+def case_names(folder=""):
+    answers = (CASES / folder).glob("*/expected.json")
+    return sorted(str(answer.parent.relative_to(CASES)) for answer in answers)
+
+
 def case_columns(name):
     table = np.genfromtxt(CASES / name / "record.csv", delimiter=",", names=True)
     time, *others = table.dtype.names

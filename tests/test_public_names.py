@@ -31,7 +31,7 @@ STORED = {
         posterior_mean posterior_mean_error posterior_cov posterior_cov_error posterior_estimate
         posterior_estimate_error posterior_mean_bias posterior_mean_bias_error log_mass_bias
         log_mass_bias_error point_density point_density_error point_position picard_residual
-        basin_f""",
+        basin_f reliable""",
     "observations": "true_signal date innovation",
     "study": """error bias spread replicate_error fitted seconds level_size order order_error
         constant note expected_order kind refined reference pooled_error pooled_fitted

@@ -78,6 +78,7 @@ class Survey:
     innovations: dict[str, Array]
     log_mass: float | None = None  # at the end
     expected_jumps: Array | None = None  # (kind of jump,): of one path, over the whole run
+    least_ess: float | None = None  # of its paths
 
     @classmethod
     def of_moments(

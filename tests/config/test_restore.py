@@ -2,8 +2,8 @@ import pytest
 
 from tests.config.support import one
 from zakai import config
+from zakai.digests import digest
 from zakai.errors import InputError
-from zakai.experiment import digest
 
 
 def test_restore_is_the_exact_inverse_of_to_json():

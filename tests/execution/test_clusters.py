@@ -164,6 +164,24 @@ def test_s3(expected, bucket, store):
         inline(LINEAR, "s3://no-such-bucket/run.zarr", *SMALL)
 
 
+def test_a_name_like_a_pattern_touches_no_other_store(bucket):
+    import s3fs
+
+    files, words = (
+        s3fs.S3FileSystem(use_listings_cache=False),
+        ("solvers=exact", "time.snapshots=2"),
+    )
+    inline("nile", f"{bucket}/run1.zarr", *words)
+    before = files.find(f"{bucket}/run1.zarr")
+    with pytest.raises(zakai.ZakaiError, match="no scheduler answers"):
+        no_scheduler = ["cluster.address=tcp://127.0.0.1:1", "cluster.timeout=0.2"]
+        zakai.run("nile", [f"store={bucket}/run[1].zarr", *words, *no_scheduler])
+    assert not files.find(f"{bucket}/run[1].zarr")
+    for _ in range(2):
+        inline("nile", f"{bucket}/run[1].zarr", *words)
+    assert files.find(f"{bucket}/run1.zarr") == before
+
+
 def test_a_lease_keeps_a_second_command_out_of_an_object_store(bucket):
     from zakai.store.location import Location
     from zakai.store.lock import locked

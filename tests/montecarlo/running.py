@@ -29,13 +29,19 @@ def surveyed(problem):
 
 
 def distance(estimate, reference, names=("log_mass", "mean", "cov", "estimates")):
-    """The largest gap at any snapshot after the first, over what the two errors allow."""
+    """The largest gap at any snapshot after the first, over what the two errors allow.
+
+    Only an estimate that looks back to before the start may be NaN, and then in both.
+    """
     gaps = []
     for name in names:
         value, other, error, other_error = (
             getattr(figures, name)[1:]
             for figures in (estimate.value, reference.value, estimate.error, reference.error)
         )
-        assert (np.isnan(value) == np.isnan(other)).all()
-        gaps += [*np.ravel(np.abs(value - other) / (STANDARD_ERRORS * error + other_error))]
-    return np.nanmax(gaps)
+        known = ~np.isnan(other) | (name != "estimates")
+        assert np.isnan(value[~known]).all()
+        allowed = STANDARD_ERRORS * error + other_error + 1e-300
+        gaps += [*(np.abs(value - other) / allowed)[known]]
+    assert np.isfinite(gaps).all(), "a figure or its error is not a number"
+    return np.max(gaps)

@@ -16,7 +16,7 @@ from zakai.pde import solve as pde
 
 
 def backwards(problem):
-    (summary,) = total(feynman_kac.prepare(problem, Sampling(0.01, "second_order")))
+    (summary,) = total(feynman_kac.Job(problem, Sampling(0.01, "second_order")))
     return PointSummary.from_arrays(summary.to_arrays()).estimate(problem.grid)
 
 

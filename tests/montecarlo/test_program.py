@@ -9,7 +9,7 @@ from zakai.experiment import Sampling, Time
 from zakai.model.evaluate import evaluate
 from zakai.model.functions import FUNCTIONS, TWO_ARGUMENTS
 from zakai.montecarlo.codegen.kernel import Kernel, kernel_for
-from zakai.montecarlo.job import prepare
+from zakai.montecarlo.job import Job
 
 FORMULAS = [
     *(f"{name}(x/2, 0.1 - x)" if name in TWO_ARGUMENTS else f"{name}(x/2)" for name in FUNCTIONS),
@@ -40,5 +40,5 @@ def test_parameters_and_records_share_a_kernel():
     ]  # fmt: skip
     first, second = (kernel_for(problem, "euler", Kernel) for problem in problems)
     assert first is second
-    one, other = (prepare(problem, Sampling(0.1)).run(0, 0, 64)[0] for problem in problems)
+    one, other = (Job(problem, Sampling(0.1)).run(0, 0, 64)[0] for problem in problems)
     assert one.log_sum[-1] != other.log_sum[-1]

@@ -10,7 +10,7 @@ from tests.problems import case_columns, case_text, posed, problem_of, scalar
 from zakai.exact.solve import solve
 from zakai.experiment import Sampling, Time
 from zakai.montecarlo import support
-from zakai.montecarlo.job import prepare
+from zakai.montecarlo.job import Job
 
 SILENT = {"t": [0, 1], "z": [0, 0]}
 
@@ -62,7 +62,7 @@ def test_the_log_mass_is_of_second_order(name):
     """On a record of few points, so that the steps are long and their bias stands clear."""
     columns = {key: values[::10] for key, values in case_columns(name).items()}
     problem = problem_of(case_text(name), columns, time=Time(snapshots=1))
-    job = prepare(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
+    job = Job(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
     changes = np.diff([list(map(log_mass, job.run(0, batch, 2**14))) for batch in range(32)])
     sizes, errors = changes.mean(axis=0), changes.std(axis=0) / 32**0.5
     allowed = STANDARD_ERRORS * np.linalg.norm(errors / sizes) / np.log(2)
@@ -72,7 +72,7 @@ def test_the_log_mass_is_of_second_order(name):
 
 def test_rungs_share_their_noise_and_their_ancestors():
     problem = posed(scalar("-x*dt + dV", "4*x*dt + dW"), path(100, end=4, slope=3))
-    job = prepare(problem, Sampling(0.02, "second_order"), (0, 1))
+    job = Job(problem, Sampling(0.02, "second_order"), (0, 1))
     rungs = [job.run(0, batch, 512) for batch in range(20)]
     assert all(
         np.isfinite(coarse.least_ess).all() and coarse.least_ess[-1] < 256 for coarse, _ in rungs
@@ -106,5 +106,5 @@ def test_one_step_a_record_point_stays_right_as_a_correlated_record_gets_finer(s
 def test_a_part_that_lowers_the_order_is_named(dx, part):
     problem = posed(scalar(dx), path())
     assert support.order(problem, "second_order") == 1
-    (note,) = support.notes(problem, Sampling(0.01, "second_order"))
+    (note,) = support.order_notes(problem, "second_order") + support.order_warnings(problem)
     assert part in note

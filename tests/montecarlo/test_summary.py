@@ -179,7 +179,10 @@ def test_a_dominant_batch_warns():
 
 def test_blown_up_paths_warn():
     broken = summary_of(np.array([[0, 0, 0], [0, np.nan, np.inf]]), np.zeros(3), replaced=5)
-    assert "7 of 8,003 paths blew up" in warnings_of([*even_batches(), broken])
+    (note,) = total([*even_batches(), broken]).estimate(GRID).notes  # too few to move a figure
+    assert "blew up 7 times in a run of 8,003" in note
+    many = summary_of(np.array([[0, 0, 0], [0, np.nan, np.inf]]), np.zeros(3), replaced=9000)
+    assert "blew up 9,002 times in a run of 8,003" in warnings_of([*even_batches(), many])
 
 
 @pytest.mark.parametrize(("log_weight", "cure"), [(-np.inf, "raise paths"), (np.nan, "time.step")])

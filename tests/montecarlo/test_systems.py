@@ -145,9 +145,7 @@ def test_innovations_are_white_for_the_right_model_only():
         for pull in ("-x", "(3 - x)")
     )
     limit = 4 / np.sqrt(2000)
-    assert (
-        max(abs(right.mean()), abs(right.std() - 1), abs(np.mean(right[1:] * right[:-1]))) < limit
-    )
+    assert np.abs([right.mean(), right.std() - 1, np.mean(right[1:] * right[:-1])]).max() < limit
     assert abs(wrong.mean()) > limit
 
 

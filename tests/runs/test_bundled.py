@@ -1,19 +1,27 @@
-"""Every bundled experiment runs, and its solvers agree."""
+"""Every bundled experiment runs, and two different computations of it agree."""
 
+import numpy as np
 import pytest
 
 from tests.commands import inline
-from tests.problems import CASES
+from tests.problems import case_names
 from zakai.config import bundled
 
 # The cases cover the others.
-NAMES = bundled.names("experiment").keys() - {case.name for case in CASES.iterdir()}
+NAMES = bundled.names("experiment").keys() - set(case_names())
 
 
 @pytest.mark.parametrize("name", sorted(NAMES))
 def test_it_runs_with_no_warning(name, store):
-    snapshots = [] if name == "forecast" else ["time.snapshots=2"]
-    result = inline(name, store, "paths=32768", *snapshots).isel(time=-1)
-    assert not result.warnings
-    means, errors = result.posterior_mean.values, result.posterior_mean_error.values
-    assert (abs(means - means[0]) <= 4.5 * (errors + errors[0])).all()
+    words = ["paths=32768", *([] if name == "forecast" else ["time.snapshots=2"])]
+    results = [inline(name, store, *words).isel(time=-1)]
+    if results[0].sizes["solver"] == 1:  # so the second opinion is another scheme's, on other noise
+        results.append(inline(name, "other.zarr", *words, "scheme=euler", "seed=1").isel(time=-1))
+    assert not results[0].warnings
+    assert results[0].reliable.all()
+    (mean, *others), (error, *other_errors) = (
+        np.concatenate([result[variable].values for result in results])
+        for variable in ("posterior_mean", "posterior_mean_error")
+    )
+    assert len(others) > 0
+    assert np.all(np.abs(others - mean) <= 4.5 * (other_errors + error))

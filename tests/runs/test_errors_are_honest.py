@@ -1,5 +1,7 @@
 """Standard errors, the step's bias and tolerances, against the errors that really occur."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -31,17 +33,21 @@ def test_the_spread_over_100_seeds_is_the_standard_error(store, name, resample):
         assert not spread_matches(final[figure], 2 * final[f"{figure}_error"])
 
 
-def test_the_bias_of_a_coarse_step_is_stored_and_warned_of(store):
+def test_the_bias_of_a_coarse_step_is_stored_stated_and_told_of(store):
     coarse = case("irregular_samples", store, "scheme=euler", "time.step=0.06", "paths=5e6")
-    true_bias = coarse.posterior_mean.item() - case_answer("irregular_samples")["mean"][0]
-    noise = np.hypot(coarse.posterior_mean_error.item(), coarse.posterior_mean_bias_error.item())
+    answer = case_answer("irregular_samples")
+    true_bias = coarse.posterior_mean.item() - answer["mean"][0]
+    standard_error = (answer["variance"][0] / coarse.ess.item()) ** 0.5
+    noise = np.hypot(standard_error, coarse.posterior_mean_bias_error.item())
     # Richardson's estimate is itself off by a share of the order of rate × step.
-    assert coarse.posterior_mean_bias.item() == pytest.approx(
-        true_bias, abs=4 * noise + 0.06 * abs(true_bias)
-    )
-    assert abs(coarse.posterior_mean_bias.item()) > 8 * noise
-    assert "Lower time.step" in coarse.warnings
-    assert not case("irregular_samples", "fine.zarr", "time.step=0.01", "paths=2e5").warnings
+    near = pytest.approx(abs(true_bias), abs=4 * noise + 0.06 * abs(true_bias))
+    assert np.sign(true_bias) * coarse.posterior_mean_bias.item() == near
+    assert coarse.posterior_mean_error.item() == near
+    assert abs(true_bias) > 8 * noise
+    assert coarse.reliable
+    step = re.search(r"Lower time.step to ([\d.e-]+\d)", coarse.warnings)[1]
+    finer = case("irregular_samples", "fine.zarr", f"time.step={step}", "paths=2e5")
+    assert not finer.warnings
 
 
 def test_a_bias_under_the_standard_error_is_still_measured(store):
@@ -49,10 +55,29 @@ def test_a_bias_under_the_standard_error_is_still_measured(store):
     small = case("linear", store, "time.step=0.02", "paths=1e4")
     large = case("linear", "large.zarr", "time.step=0.02", "paths=2e6", "sampler=sobol")
     true_bias = large.log_mass.item() - case_answer("linear")["log_mass"]
-    noise = np.hypot(large.log_mass_error.item(), small.log_mass_bias_error.item())
+    noise = np.hypot(small.log_mass_bias_error.item(), large.log_mass_bias_error.item())
     assert abs(small.log_mass_bias.item() - true_bias) < 4 * noise < abs(true_bias) / 2
     assert abs(true_bias) < small.log_mass_error.item()
     assert not small.warnings
+    assert large.log_mass_error.item() == pytest.approx(abs(true_bias), rel=0.2)
+
+
+def test_the_errors_of_feynman_kac_include_the_bias(store):
+    words = ("scheme=euler", "time.step=0.04", "time.snapshots=1", "paths=262144", "points=[[0.3]]")
+    result = inline(
+        CASES / "irregular_samples" / "experiment.yaml",
+        store,
+        "solvers=[feynman_kac,exact]",
+        *words,
+    ).isel(time=-1)
+    paths, exact = (result.sel(solver=name) for name in ("feynman_kac", "exact"))
+    true_error = abs(paths.log_mass - exact.log_mass).item()
+    assert true_error > 0.01
+    assert 0.6 < true_error / paths.log_mass_error.item() < 1.6
+    assert abs(paths.posterior_cov - exact.posterior_cov) < 4.5 * paths.posterior_cov_error
+    law = stats.norm(exact.posterior_mean.item(), exact.posterior_cov.item() ** 0.5)
+    true_error = abs(result.point_density.item() - np.exp(exact.log_mass.item()) * law.pdf(0.3))
+    assert 0.6 < true_error / result.point_density_error.item() < 1.6
 
 
 @pytest.mark.parametrize(

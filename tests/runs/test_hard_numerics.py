@@ -6,7 +6,7 @@ import pytest
 
 import zakai
 from tests.commands import group, inline
-from tests.runs.test_cases import kalman, misses
+from tests.runs.test_cases import kalman, miss
 
 SOLVERS = ("monte_carlo", "pde", "exact")
 VALUES = np.random.default_rng(1).normal(0, 1, 20)
@@ -35,7 +35,7 @@ def level(store, values, *, scale=1.0, centre=0.0, start=0.0, noise=1.0, more=()
 )
 def test_extreme_sizes_are_right(store, size):
     final, answer = level(store, VALUES, **size)
-    assert [max(misses(final, solver, answer)) < 1 for solver in SOLVERS] == [True] * 3
+    assert [miss(final, solver, answer) < 1 for solver in SOLVERS] == [True] * 3
     assert not final.warnings
 
 
@@ -50,22 +50,26 @@ def test_extreme_sizes_are_right(store, size):
 )
 def test_a_solver_is_right_or_says_that_it_is_not(store, hard):
     final, answer = level(store, **hard)
-    assert max(misses(final, "exact", answer)) < 1
+    assert miss(final, "exact", answer) < 1
     assert "monte_carlo: The weights collapsed" in final.warnings
     assert final.warnings == group(store, "runs").warnings.item()
-    warned = any(line.startswith("pde") for line in final.warnings.splitlines())
-    assert warned or max(misses(final, "pde", answer)) < 1
+    assert not final.reliable.sel(solver="monte_carlo")
+    assert final.reliable.sel(solver="exact")
+    if "pde" not in final.solver:
+        assert "pde was left out" in final.warnings
+    elif final.reliable.sel(solver="pde"):
+        assert miss(final, "pde", answer) < 1
 
 
 def test_a_steady_drift_far_from_the_prior_is_followed(store):
     final, answer = level(store, 0.25 * np.arange(400))
-    assert [max(misses(final, solver, answer)) < 1 for solver in SOLVERS] == [True] * 3
+    assert [miss(final, solver, answer) < 1 for solver in SOLVERS] == [True] * 3
 
 
 def test_mass_off_the_grid_is_warned_of_and_still_counts(store):
     final, answer = level(store, VALUES, more=["grid.x=[0,1,10]"])
     assert "lies off the grid" in final.warnings
-    assert [max(misses(final, solver, answer)) < 1 for solver in SOLVERS] == [True] * 3
+    assert [miss(final, solver, answer) < 1 for solver in SOLVERS] == [True] * 3
 
 
 def signal(store, dx, start):
@@ -87,7 +91,9 @@ def test_a_signal_that_explodes(store):
 
 
 def test_a_square_root_that_goes_negative(store):
-    assert "square root" in signal(store, "-dt + sqrt(x)*dV", 1).warnings
+    result = signal(store, "-dt + sqrt(x)*dV", 1)
+    assert "square root" in result.warnings
+    assert not result.reliable.item()
 
 
 def test_python_users_get_the_warnings(store):

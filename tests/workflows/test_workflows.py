@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.commands import PROJECT, group
 from tests.small_runs import run_line
@@ -56,6 +57,22 @@ def test_basin_table(script, monkeypatch):
     excess = table["true squared error"] - table["optimal variance"]
     known = np.array([0, 0, 0.4274 - 0.3881, 0.3136 - 0.2847, 0.4273 - 0.3090])
     assert np.all((known / 20 - 1e-9 < excess) & (excess < known * (1 + 4 * (2 / 6) ** 0.5) + 1e-9))
+
+
+def test_calibration(store, monkeypatch):
+    """One model of each kind, with few paths."""
+    monkeypatch.syspath_prepend(WORKFLOWS / "calibration")
+    study = runpy.run_path(str(WORKFLOWS / "calibration" / "calibrate.py"))
+    words, models = ["paths=32768", "solvers=monte_carlo"], len(study["KINDS"])
+    rows = pd.DataFrame([row for n in range(models) for row in study["run_one"](n, words)])
+    found = study["summary"](rows).loc["monte_carlo"]
+    assert found["silently wrong"] == 0
+    assert found["marked unreliable"] <= 1 / models
+    # A model's three figures are correlated, and count as one.
+    low, high = (stats.chi2.ppf([1e-3, 1 - 1e-3], models) / models) ** 0.5
+    assert low < found["true over stated"] < high
+    rows["mean"] += 10
+    assert study["summary"](rows).loc["monte_carlo", "silently wrong"] > 0.9
 
 
 def test_campaign(small):

@@ -38,7 +38,7 @@ def run_one(number, overrides=()):
     about = {"number": number, "kind": kind.__name__, "seconds": time.perf_counter() - started}
     final, rows = result.isel(time=-1, state=0, state2=0), []
     scales = np.array([1, abs(trial.answer[2]) ** 0.5, abs(trial.answer[2])])
-    doubt = trial.doubt * scales + 1e-12 * np.abs(trial.answer)
+    doubt = trial.doubt * scales + 1e-12 * np.abs(trial.answer) + 1e-150
     for solver in result.solver.values:
         one, names = final.sel(solver=solver), ("log_mass", "posterior_mean", "posterior_cov")
         value, error = (np.array([one[n + end].item() for n in names]) for end in ("", "_error"))
@@ -80,7 +80,8 @@ def main():
         rows = pd.DataFrame([row for own in found for row in own])
     Path("outputs").mkdir(exist_ok=True)
     rows.to_csv("outputs/calibration.csv", index=False)
-    print(summary(rows, ["solver", "kind"]).round(3), summary(rows).round(3), sep="\n\n")
+    for by in (["solver", "kind"], "solver"):
+        print(summary(rows, by).round(3).to_string(), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Random models of the kinds that go wrong when nothing is tuned, each with a record and its answer.
+"""Random models of the kinds that go wrong when nothing is tuned, with records and answers.
 
 A kind is worked out in units of about 1. `Units` then states it to zakai in others.
 """

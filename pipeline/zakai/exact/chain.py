@@ -51,7 +51,7 @@ def chain_of(problem: Problem) -> Chain | str:
             if not np.any(rates) and not (varies and not sp.S(jump.rate.subs(state)).is_zero):
                 continue
             for chance, marks in sizes[number]:
-                landed = value + evaluate_all(jump.change, model.parameters | state | marks)
+                landed = evaluate_all(jump.landing(model.x), model.parameters | state | marks)
                 reach = 1e-12 * np.maximum(np.abs(value), np.abs(landed))
                 same = np.flatnonzero(np.all(np.abs(values - landed) <= reach, axis=1))
                 moves.append((number, source, int(same[0]) if same.size else len(values), chance))

@@ -65,7 +65,7 @@ class Answer:
 def estimate(problem: Problem, answer: Answer, solver: str) -> Estimate:
     _check_finite(problem, answer.best, solver)
     value, quadrature = _figures(problem, answer.best)
-    errors = vars(_round_off(problem, value))
+    errors = vars(_round_off(problem, value, answer.settings.get("steps", 0)))
     errors["estimates"] += quadrature
     warnings = answer.warnings
     if answer.rival is not None:
@@ -103,9 +103,10 @@ def _figures(problem: Problem, law: Posterior) -> tuple[Figures, Array]:
     return Figures(law.log_mass, mean[:, :n], cov[:, :n, :n], density, estimates), error
 
 
-def _round_off(problem: Problem, value: Figures) -> Figures:
-    """Rounding adds up over the knots, and a large mean blurs what is measured from it."""
-    unit = 16 * EPSILON * (16 + problem.snapshot_knots[:, None])
+def _round_off(problem: Problem, value: Figures, steps: int) -> Figures:
+    """Rounding adds up over the steps, and a large mean blurs what is measured from it."""
+    steps_a_knot = max(1, steps / (len(problem.knots) - 1))
+    unit = 16 * EPSILON * (16 + steps_a_knot * problem.snapshot_knots[:, None])
     sd = np.sqrt(np.abs(np.diagonal(value.cov, axis1=1, axis2=2)))
     offset = np.divide(np.abs(value.mean), sd, out=np.zeros_like(sd), where=sd > 0).max(axis=1)
     blur = np.minimum(unit[:, 0] * (1 + offset), 1)

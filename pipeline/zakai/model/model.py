@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from zakai.experiment import ModelText
-from zakai.model.functions import Stepped
+from zakai.model.functions import Absolute, Cancelled, Stepped
 from zakai.model.laws import Law, Mixture
 from zakai.model.symbols import T
 from zakai.record import Columns
@@ -47,6 +47,13 @@ class Jump:
     rate: sp.Expr
     change: tuple[sp.Expr, ...]
     marks: tuple[sp.Symbol, ...]
+
+    def landing(self, x: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+        """The states after it. Steps of 0.1 up and down again must come back to exactly 0."""
+        return [
+            state if change == 0 else Cancelled(state + change, Absolute(state))
+            for state, change in zip(x, self.change, strict=True)
+        ]
 
 
 @dataclass(frozen=True)

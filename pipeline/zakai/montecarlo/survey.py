@@ -38,9 +38,10 @@ def survey(
     (batch,) = journey.rungs
     snapshots = timetable.snapshot_moves[:: -(len(problem.snapshots) // MOST_SNAPSHOTS + 1)]
     looks = np.union1d(snapshots, np.linspace(0, steps.count, OTHER_LOOKS).astype(int))
-    ranges, jumps = [], np.zeros(len(problem.model.jumps))
+    ranges, least_ess, jumps = [], float(paths), np.zeros(len(problem.model.jumps))
     for place in journey.through(looks.tolist()):
         ranges.append(_look(batch))
+        least_ess = min(least_ess, *journey.least_ess)
         if place and problem.model.jumps:
             jumps += _expected_jumps(batch, np.arange(looks[place - 1], looks[place]))
     low, high, spread = np.stack(ranges, axis=1)
@@ -58,7 +59,7 @@ def survey(
     }
     log_mass = batch.weigh()[1] - math.log(paths)
     narrowest = spread[later].min(axis=0)
-    return Survey(low - margin, high + margin, narrowest, innovations, log_mass, jumps)
+    return Survey(low - margin, high + margin, narrowest, innovations, log_mass, jumps, least_ess)
 
 
 def _expected_jumps(batch: Batch, taken: Array) -> Array:

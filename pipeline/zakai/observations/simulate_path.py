@@ -97,4 +97,4 @@ def _jump(
             return
         jump = model.jumps[rng.choice(len(rates), p=rates / rates.sum())]
         now.update(zip(jump.marks, rng.standard_normal(len(jump.marks)), strict=True))
-        states += [evaluator(change)(now) for change in jump.change]
+        states[:] = [evaluator(state)(now) for state in jump.landing(model.x)]

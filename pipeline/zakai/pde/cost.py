@@ -84,7 +84,7 @@ def _stiffness(terms: Terms, mesh: Mesh, step: float) -> float:
     variances = [terms.spread[axis, axis] for axis in range(count)]
     wanted = [terms.potential, *terms.drift, *variances, *(jump.rate for jump in model.jumps)]
     radii = []
-    for inputs in terms.probes:
+    for inputs in terms.even_probes:
         found = evaluate_all(wanted, values | inputs, (PROBED_NODES,) * count)
         potential, *fields = np.where(np.isfinite(found), found, 0)
         radius = np.minimum(potential.max() - potential, -DEEPEST_FALL / step)

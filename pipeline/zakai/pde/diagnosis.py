@@ -11,7 +11,9 @@ from zakai.pde.accuracy import Verdict, combine
 from zakai.pde.march import Breakdown, Pass
 from zakai.problem.problem import Problem
 
-POOR, DOUBTFUL = 1e-3, 1e-2  # past the second, an error is too large to be estimated well
+# The errors past which an answer is not reliable: after an outlier, where refinement has not
+# settled, and where it has.
+POOR, DOUBTFUL, LARGE = 1e-3, 1e-2, 0.1
 POOR_DENSITY = 1e-2  # in L1
 FAR_TAIL = 18.0  # in log density: six standard deviations
 UNDERFLOW = 600.0
@@ -27,8 +29,10 @@ def with_losses(verdict: Verdict, finest: Pass) -> Verdict:
 
 
 def warnings(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -> Iterator[str]:
-    """A small error is stated beside its figure, and needs no words."""
-    if not verdict.size <= (POOR if finest.health.depth > FAR_TAIL else DOUBTFUL):
+    """An error that refinement has measured is stated beside its figure, and needs no words."""
+    measured = verdict.order > 1 and not _is_leaking(verdict, finest, cramped)
+    allowed = POOR if finest.health.depth > FAR_TAIL else LARGE if measured else DOUBTFUL
+    if not verdict.size <= allowed:
         converging = "" if verdict.order > 1 else ", and refinement doesn't converge"
         yield (
             f"the error may be {verdict.size:.2g} in posterior standard deviations or in the log "
@@ -64,6 +68,10 @@ def notes(problem: Problem, verdict: Verdict) -> Iterator[str]:
             )
 
 
+def _is_leaking(verdict: Verdict, finest: Pass, cramped: float) -> bool:
+    return bool(max(TAIL_LEVER * finest.health.lost.sum(), 2 * cramped) > verdict.size / 4)
+
+
 def _cause(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -> str:
     health = finest.health
     if health.depth > FAR_TAIL:
@@ -72,7 +80,7 @@ def _cause(problem: Problem, verdict: Verdict, finest: Pass, cramped: float) -> 
             "deviations out, where the density's far tail decides the answer. Check that value, "
             "or give the sample a student_t law."
         )
-    if max(TAIL_LEVER * health.lost.sum(), 2 * cramped) > verdict.size / 4:
+    if _is_leaking(verdict, finest, cramped):
         state = int(health.lost.max(axis=1).argmax())
         low, high = finest.mesh.lines[state].nodes[[0, -1]]
         return (

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from zakai.estimate import Array
-from zakai.model.evaluate import evaluate_all
+from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.pde import initial
 from zakai.pde.layout import Landmarks
 from zakai.pde.terms import Terms
@@ -33,7 +33,8 @@ def landmarks(terms: Terms, ranges: Array) -> list[Landmarks]:
 
 def _wall(terms: Terms, ranges: Array, state: int, outward: int) -> float | None:
     """A value that the state starts inside of and can't pass: its noise vanishes there and its
-    drift doesn't point out. The candidates are 0, and where the coefficients stop being defined."""
+    drift doesn't point out. The candidates are the model's own walls, 0, and where the
+    coefficients stop being defined."""
     model, (low, high) = terms.problem.model, ranges[state]
     laws = [law for _, law in initial.parts(model, state)]
     starts = np.array([initial.quantiles(model, law, np.array([0, 5.0 * outward])) for law in laws])
@@ -41,7 +42,7 @@ def _wall(terms: Terms, ranges: Array, state: int, outward: int) -> float | None
     path = inside + outward * SEARCHED_SPANS * (high - low) * np.linspace(0, 1, 65)
     typical = np.abs(np.nan_to_num(_motion(terms, ranges, state, path[:22]), posinf=0, neginf=0))
     slack = 1e-7 * np.median(typical, axis=2).max(axis=1)
-    for wall in (0.0, _edge_of_definition(terms, ranges, state, path)):
+    for wall in (*_known(terms, state), 0.0, _edge_of_definition(terms, ranges, state, path)):
         if wall is None or np.any(outward * (starts - wall) > 0):
             continue
         drift, variance = _motion(terms, ranges, state, np.array([wall]))
@@ -49,6 +50,12 @@ def _wall(terms: Terms, ranges: Array, state: int, outward: int) -> float | None
         if shut and np.isfinite(drift).all() and not _jumps_past(terms, wall, outward, high - low):
             return float(wall)
     return None
+
+
+def _known(terms: Terms, state: int) -> list[float]:
+    model = terms.problem.model
+    positions = filter(None, (wall.position(model.x) for wall in terms.problem.walls))
+    return [float(evaluate(value, model.parameters)) for i, value in positions if i == state]
 
 
 def _motion(terms: Terms, ranges: Array, state: int, places: Array) -> Array:

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
 from zakai.estimate import Array
+from zakai.model.evaluate import evaluate_all
 from zakai.model.symbols import T
+from zakai.model.time_scale import typical_values
+from zakai.model.walls import guarded
 from zakai.problem.problem import Problem
 
 Inputs = dict[sp.Symbol, Any]
@@ -25,7 +28,11 @@ class Terms:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         form = problem.pathwise
-        return cls(problem, form.drift, form.diffusion, form.potential)
+        # Rounding can put a node that is on a wall just past it.
+        walls = [wall for wall in problem.walls if not wall.reflecting]
+        safe = partial(guarded, walls=walls, x=problem.model.x)
+        noise = tuple(tuple(map(safe, row)) for row in form.diffusion)
+        return cls(problem, tuple(map(safe, form.drift)), noise, safe(form.potential))
 
     @cached_property
     def spread(self) -> dict[tuple[int, int], sp.Expr]:
@@ -75,10 +82,24 @@ class Terms:
         return [{key: values[key][i] for key in self.all_inputs} for i in range(len(times))]
 
     @cached_property
-    def probes(self) -> list[Inputs]:
+    def even_probes(self) -> list[Inputs]:
         """The inputs at a few times throughout the run."""
         knots = self.problem.knots
-        times = knots[0] + (knots[-1] - knots[0]) * (np.arange(7) + 0.5) / 7
+        return self._inputs_at(knots[0] + (knots[-1] - knots[0]) * (np.arange(7) + 0.5) / 7)
+
+    @cached_property
+    def probes(self) -> list[Inputs]:
+        """Those, and the inputs wherever a coefficient is least and greatest, as in a pulse."""
+        problem, model = self.problem, self.problem.model
+        middles = (problem.knots[:-1] + problem.knots[1:]) / 2
+        values = typical_values(model, problem.start, np.array([[-1.0], [1.0]])) | {T: middles}
+        timed = [coefficient for coefficient in model.coefficients if coefficient.has(T)]
+        found = np.nan_to_num(evaluate_all(timed, values, (2, len(middles))))
+        extremes = np.union1d(found.argmin(axis=2), found.argmax(axis=2))
+        return self.even_probes + self._inputs_at(middles[extremes])
+
+    def _inputs_at(self, times: Array) -> list[Inputs]:
+        knots = self.problem.knots
         intervals = np.clip(np.searchsorted(knots, times) - 1, 0, len(knots) - 2)
         return [
             self.inputs(interval, np.array([time - knots[interval]]))[0]

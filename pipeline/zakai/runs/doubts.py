@@ -70,6 +70,7 @@ def cross_checked(problem: Problem, estimates: dict[str, Estimate]) -> dict[str,
     return checked
 
 
+@np.errstate(all="ignore")
 def disagreement(problem: Problem, one: Estimate, other: Estimate) -> str | None:
     """The first figure on which two estimates differ by more than their errors allow."""
 

@@ -50,21 +50,21 @@ class Bias:
         log_mass, mean = (np.array(self.of_figure(name))[:, -1] for name in ("log_mass", "mean"))
         return StepBias(*np.column_stack([log_mass, mean]))
 
-    def certain(self, name: str) -> Array:
-        """The size that the bias has at least."""
+    def bound(self, name: str, errors: float = -4) -> Array:
+        """The bias's size plus so many of its errors: by default, what it is at least."""
         value, error = self.of_figure(name)
-        return np.maximum(np.abs(value) - 4 * error, 0)
+        return np.maximum(np.abs(value) + errors * error, 0)
 
-    @property
-    def size(self) -> float:
-        """The largest certain bias of a mean or a standard deviation, in standard deviations."""
+    @np.errstate(all="ignore")
+    def size(self, errors: float = -4) -> float:
+        """The largest such bound for a mean or a standard deviation, in standard deviations."""
         mean, cov = (np.nan_to_num(self.probe.fine[k] / self.probe.paths) for k in ("mean", "cov"))
         sd, travel = np.sqrt(np.abs(np.diagonal(cov, 0, 1, 2))), np.abs(mean).max(axis=0)
         # A state may be known for a time, or always.
         unit = np.maximum(sd, 0.1 * sd.max(axis=0))
         unit = np.where(unit > 1e-12 * travel, unit, 0.1 * travel) + 1e-150
-        of_spread = np.diagonal(self.certain("cov"), 0, 1, 2) / (2 * unit**2)
-        return float(max(np.max(self.certain("mean") / unit), of_spread.max()))
+        of_spread = np.diagonal(self.bound("cov", errors), 0, 1, 2) / (2 * unit**2)
+        return float(max(np.max(self.bound("mean", errors) / unit), of_spread.max()))
 
 
 def first_probe(run: Run, solver: str) -> list[Call]:
@@ -84,6 +84,7 @@ def measured(run: Run, solver: str, estimate: Estimate, answers: list) -> Plan[B
     return bias if bias.usable else RunError("Too few of them kept any weight. Raise paths.")
 
 
+@np.errstate(all="ignore")
 def _further_share(bias: Bias, estimate: Estimate, paths: int) -> float:
     if not bias.usable:
         return MOST_SHARE
@@ -95,6 +96,7 @@ def _further_share(bias: Bias, estimate: Estimate, paths: int) -> float:
     return float(np.clip(bias.probe.paths * (min(excess, 1e3) ** 2 - 1) / paths, 0, MOST_SHARE))
 
 
+@np.errstate(all="ignore")
 def with_bias(run: Run, estimate: Estimate, bias: Bias) -> Estimate:
     """Each error becomes the root mean square of the standard error and the bias."""
     probed, everywhere = probed_snapshots(run.problem), np.arange(len(run.problem.snapshots))
@@ -121,9 +123,9 @@ def with_bias(run: Run, estimate: Estimate, bias: Bias) -> Estimate:
             "log_point_density", extras["point_density_error"], extras["point_density"]
         )
     warnings, notes = estimate.warnings, estimate.notes
-    if bias.size > GROSS:
+    if bias.size() > GROSS:
         warnings += (
-            f"The step biases a moment by {bias.size:.2g} posterior standard deviations or more, "
+            f"The step biases a moment by {bias.size():.2g} posterior standard deviations or more, "
             f"which is too much to measure well. {_remedy(run)}",
         )
     elif note := _note(run, estimate, bias):
@@ -147,7 +149,9 @@ def _note(run: Run, estimate: Estimate, bias: Bias) -> str | None:
     excess = (np.abs(final.value) - 3 * final.error) / (error + 1e-12 * np.abs(value) + 1e-300)
     # A tolerance is about the means, and has allowed for their bias.
     excess[1:] *= run.experiment.tolerance is None
-    if not np.any(excess > CLEARLY) or (run.experiment.time.step is None and bias.size < 3 * SMALL):
+    if not np.any(excess > CLEARLY) or (
+        run.experiment.time.step is None and bias.size() < 3 * SMALL
+    ):
         return None
     worst = int(np.nanargmax(excess))
     name = f"mean of {run.problem.model.states[worst - 1]}" if worst else "log mass"

@@ -16,11 +16,11 @@ from zakai.montecarlo.support import bias_order, has_step_bias, refusal
 from zakai.runs import defaults
 from zakai.runs.prepare import Run
 from zakai.runs.step_bias import GROSS, SMALL, Bias
-from zakai.work.requests import Plan, Unfinished
+from zakai.work.requests import Call, Plan, Unfinished
 from zakai.work.solvers import SOLVERS
 from zakai.work.step_probe import COST, REPLICATES, probe_calls
 
-PATHS = 256  # a replicate
+PATHS, PATHS_IF_NOISY = 256, 2048  # a replicate
 FIRST_REPLICATE = 100
 LOG_MASS_ERRORS = 2.5  # the bias allowed in the log mass, in standard errors of a default run
 MOST_PROBE_SECONDS = 10
@@ -32,9 +32,9 @@ def with_step_chosen(run: Run) -> Plan[tuple[Run, bool]]:
     """Also says whether the default step was grossly wrong, so that a survey can't take it."""
     if run.experiment.time.step or not run.sampled_solvers or not has_step_bias(run.problem):
         return run, False
-    chosen, mended = _relaxed(run), False
-    while _seconds(chosen, COST * REPLICATES * PATHS) < MOST_PROBE_SECONDS:
-        answers = yield _probe(chosen)
+    chosen, mended, paths = _relaxed(run), False, PATHS
+    while _seconds(chosen, COST * REPLICATES * paths) < MOST_PROBE_SECONDS:
+        answers = yield _probe(chosen, paths)
         if any(isinstance(answer, Unfinished) for answer in answers):
             return run, False  # a store is being read, and may be from before there were probes
         if any(isinstance(answer, ZakaiError) for answer in answers):
@@ -43,8 +43,12 @@ def with_step_chosen(run: Run) -> Plan[tuple[Run, bool]]:
         # Paths that a finer step loses too are the model's fault, unless it loses nearly all.
         lost, lost_if_finer = bias.probe.lost
         hopeless = not bias.usable and lost > 0
-        gross = hopeless or lost > 2 * lost_if_finer + 2 or (bias.usable and bias.size > GROSS)
-        factor = 4 if gross else _refinement(chosen, bias) if bias.usable else 1
+        gross = hopeless or lost > 2 * lost_if_finer + 2 or (bias.usable and bias.size() > GROSS)
+        factor = 4 if gross else _refinement(chosen, bias, paths, errors=-4)
+        noise_hides_it = factor == 1 and _refinement(chosen, bias, paths, errors=0) > 2
+        if noise_hides_it and paths == PATHS and _affordable(chosen, 2, MOST_SECONDS):
+            paths = PATHS_IF_NOISY
+            continue
         finer = _affordable(chosen, factor, MOST_SECONDS_IF_GROSS if gross else MOST_SECONDS)
         if finer is None:
             return (_relaxed(run), False) if hopeless else (chosen, mended)
@@ -61,20 +65,21 @@ def _relaxed(run: Run) -> Run:
     return run.sampled(step=step) if saves else run
 
 
-def _probe(run: Run) -> list:
+def _probe(run: Run, paths: int) -> list[Call]:
     """Forward paths stand in for feynman_kac's, which need the survey."""
     problem = dataclasses.replace(run.problem, grid=(), points=(), survey=None)
     sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
-    return probe_calls("monte_carlo", problem, sampling, PATHS, PATHS, FIRST_REPLICATE)
+    return probe_calls("monte_carlo", problem, sampling, paths, paths, FIRST_REPLICATE)
 
 
-def _refinement(run: Run, bias: Bias) -> int:
-    """Into how many parts to cut each step. A tolerance makes its own choice."""
-    if run.experiment.tolerance is not None:
+def _refinement(run: Run, bias: Bias, paths: int, errors: float) -> int:
+    """Into how many parts to cut each step, for a bias of its estimate plus so many errors.
+    A tolerance makes its own choice."""
+    if run.experiment.tolerance is not None or not bias.usable:
         return 1
-    standard_error = bias.probe.log_masses.std(ddof=1) * math.sqrt(PATHS / defaults.PATHS)
+    standard_error = bias.probe.log_masses.std(ddof=1) * math.sqrt(paths / defaults.PATHS)
     allowed = LOG_MASS_ERRORS * max(standard_error, SMALL / 4)
-    excess = max(bias.size / SMALL, np.max(bias.certain("log_mass")) / allowed, 1)
+    excess = max(bias.size(errors) / SMALL, np.max(bias.bound("log_mass", errors)) / allowed, 1)
     return math.ceil(min(excess ** (1 / bias_order(run.problem, run.sampling.scheme)), 8))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from zakai.errors import ZakaiError
 from zakai.estimate import Estimate, Survey
 from zakai.montecarlo.support import cost
+from zakai.problem.problem import Problem
 from zakai.runs import defaults
 from zakai.runs.prepare import Run
 from zakai.work import tasks
@@ -14,6 +15,7 @@ from zakai.work.solvers import SOLVERS
 from zakai.work.trials import first_batches
 
 DEAR = 2e-3  # seconds a path, past which a solver that needs no paths surveys sooner
+COLLAPSED = 2  # an effective sample size
 MOST_PATHS = 2**20
 
 
@@ -24,6 +26,8 @@ def surveyed(run: Run, step_mended: bool) -> Plan[Run]:
         (answer,) = yield [call]
         if not isinstance(answer, ZakaiError):
             survey = answer if isinstance(answer, Survey) else _from_moments(run, answer)
+            if survey.least_ess and survey.least_ess < COLLAPSED and "exact" in run.solvers:
+                survey = yield from _with_exact_ranges(run, survey, call.problem)
             grid = problem.grid or defaults.grid(problem, survey)
             problem = dataclasses.replace(problem, grid=grid, survey=survey)
             return dataclasses.replace(run, problem=problem)
@@ -49,6 +53,15 @@ def _candidates(run: Run, step_mended: bool) -> Iterator[Call]:
     yield from by_moments + by_paths if dear else by_paths + by_moments
     if run.sampled_solvers and not dear:  # the record may need more paths than a survey has
         yield Call(first_batches, bare, (run.sampling, run.batch_size, min(run.paths, MOST_PATHS)))
+
+
+def _with_exact_ranges(run: Run, survey: Survey, bare: Problem) -> Plan[Survey]:
+    """Paths that collapsed to one may be far from the posterior."""
+    (answer,) = yield [Call(tasks.exact, bare)]
+    if isinstance(answer, ZakaiError):
+        return survey
+    exact = _from_moments(run, answer)
+    return dataclasses.replace(survey, low=exact.low, high=exact.high, narrowest=exact.narrowest)
 
 
 def _from_moments(run: Run, estimate: Estimate) -> Survey:

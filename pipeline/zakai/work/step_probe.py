@@ -33,9 +33,14 @@ class Probe:
     log_masses: Array  # (replicate,): at the end
     lost: Array  # the paths that blew up at the step, and at the finer one
 
+    @np.errstate(all="ignore")
     def __add__(self, other: Self) -> Self:
         def added(own: Figures, others: Figures) -> Figures:
-            return {name: own.get(name, 0) + others.get(name, 0) for name in own | others}
+            return (
+                {name: own[name] + others[name] for name in own}
+                if own and others
+                else own or others
+            )
 
         return type(self)(
             self.paths + other.paths,
@@ -46,6 +51,7 @@ class Probe:
             lost=self.lost + other.lost,
         )
 
+    @np.errstate(all="ignore")
     def difference(self, figure: str) -> tuple[Array, Array]:
         """Its mean, and the standard error of that."""
         mean = self.differences[figure] / self.paths
@@ -70,6 +76,7 @@ def probe_calls(
 
 
 @task("step probe")
+@np.errstate(all="ignore")
 def probe(
     problem: Problem,
     solver: str,
@@ -90,8 +97,7 @@ def probe(
         except RunError:  # so few paths may all miss a record that the run's own can explain
             found.append(Probe(0, {}, {}, {}, np.empty(0), lost))
             continue
-        with np.errstate(invalid="ignore"):
-            gaps = {name: whole[name] - fine[name] for name in whole}
+        gaps = {name: whole[name] - fine[name] for name in whole}
         found.append(
             Probe(
                 paths,
@@ -105,7 +111,6 @@ def probe(
     return sum(found[1:], found[0])
 
 
-@np.errstate(divide="ignore")
 def figures_of(estimate: Estimate) -> Figures:
     figures = dict(vars(estimate.value))
     if "point_density" in estimate.extras:

@@ -115,7 +115,7 @@ class Kernel:
             self.first_normals += len(used)
 
     def _step(self, program: Program, x: Vector, first: str, last: str) -> None:
-        x = near_walls.lost_outside(program, self.walls, self.model.x, x)
+        x = near_walls.lost_outside(program, self.model, self.walls, self._at(program, first), x)
         moved, gain = self._moved(program, x, first, last)
         for row, value in zip(self.rows.states, moved, strict=True):
             program.store(row, value)
@@ -200,7 +200,7 @@ class Kernel:
         moved: Vector = []
         for kind, jump in enumerate(self.model.jumps):
             marks = {mark: program.random(row) for row, mark in enumerate(jump.marks, 2)}
-            landed = [a + at(b.xreplace(marks), x) for a, b in zip(x, jump.change, strict=True)]
+            landed = [at(state.xreplace(marks), x) for state in jump.landing(self.model.x)]
             reached = program.let(program.random(1) * total - sp.Add(*rates[:kind]))
             moved = [
                 program.let(new if new == old else Where(reached, new, old))

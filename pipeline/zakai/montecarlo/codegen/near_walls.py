@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from zakai.model.functions import Where, exact_at_zero
-from zakai.model.walls import Wall, kept_inside
+from zakai.model.functions import Absolute, Where, exact_at_zero
+from zakai.model.model import Model
+from zakai.model.walls import Wall, guarded, kept_inside
 from zakai.montecarlo.codegen import schemes
 from zakai.montecarlo.codegen.program import Invalid, Program
 from zakai.montecarlo.codegen.schemes import DT, Coefficient, Motion, Vector
@@ -23,16 +24,24 @@ class NonnegativeDraw(sp.Function):
     """Of a mean, a standard deviation and a standard normal."""
 
 
-def lost_outside(program: Program, walls: Sequence[Wall], symbols: Vector, x: Vector) -> Vector:
-    """No step ends past a wall, so a path that is there started there or jumped there. That is a
-    fault of the model, which must be counted and not mended."""
-    x = list(x)
+def lost_outside(
+    program: Program, model: Model, walls: Sequence[Wall], at: Coefficient, x: Vector
+) -> Vector:
+    """NaN for a path that the model itself takes out: one that started or jumped past a wall, or
+    is on one with its drift pointing out. That must be counted, and not mended in silence."""
+    checked = list(x)
     for wall in walls:
-        if wall.closed and (position := wall.position(symbols)):
-            i = position[0]
-            distance = exact_at_zero(wall.distance).xreplace({symbols[i]: x[i]})
-            x[i] = program.let(Where(distance, x[i], Invalid(x[i])))
-    return x
+        if wall.closed and (position := wall.position(model.x)):
+            i, value = position
+            distance = program.let(at(exact_at_zero(wall.distance), x))
+            inward = wall.normal(model.x)[i] * guarded(model.signal[i].drift, [wall], model.x)
+            inward = exact_at_zero(inward.xreplace({model.x[i]: value}))
+            if inward.free_symbols <= model.parameters.keys() or model.volterra_signal:
+                test = distance
+            else:
+                test = Where(-Absolute(distance), at(inward, x), distance)
+            checked[i] = program.let(Where(test, checked[i], Invalid(x[i])))
+    return checked
 
 
 def split_step(

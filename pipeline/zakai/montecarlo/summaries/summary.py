@@ -169,7 +169,8 @@ class Summary:
                 f"The weights collapsed on the way to {self._name(snapshot)}: the effective sample "
                 f"size fell to {self.least_ess[snapshot]:.3g} of {self.paths:,} paths before they "
                 "were resampled, so the figures and their errors are unreliable from there on. "
-                "Look for an outlier in the record, or raise paths and batch_size."
+                "An outlier, a very precise measurement or a very wide initial law does this. "
+                "Check those, raise paths and batch_size, or use pde or exact."
             )
         if ess.min() < min(most, FEW_PATHS):
             return (
