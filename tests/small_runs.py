@@ -9,11 +9,11 @@ from unittest import mock
 import pytest
 
 from zakai import cli
-from zakai.execution import sweep
-from zakai.execution.inline import InlineWorkers
+from zakai.plans.runs import defaults
+from zakai.plans.studies import grid, paths, record, step
 from zakai.report import picture
-from zakai.runs import defaults
-from zakai.studies import grid, paths, record, step
+from zakai.scheduling import sweep
+from zakai.scheduling.inline import InlineWorkers
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from tests.pde.posing import roughly
 from tests.problems import posed, scalar
 from zakai.exact import solve as exact
 from zakai.experiment import Time
-from zakai.pde import solve as pde
+from zakai.pde.solvers import direct as pde
 
 seeded = settings(derandomize=True, deadline=None, max_examples=8)
 gains, sigmas, seeds = st.floats(0.2, 3), st.floats(0.3, 1.5), st.integers(0, 2**31)

@@ -8,6 +8,8 @@ import pytest
 from tests.commands import PROJECT
 from tests.small_runs import run_line
 from zakai.config import bundled
+from zakai.problem.features import Feature
+from zakai.tasks.solvers import SOLVERS
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 FILES_THAT_A_USER_HAS = ("record.csv", "june.csv", "july.csv", "mesures (été), 2.csv")
@@ -52,3 +54,13 @@ def test_the_table_of_papers_names_real_tests_and_experiments():
     assert len(names) > 30
     for name in names:
         assert name in bundled.names("experiment") or f"def {name}(" in tests, name
+
+
+def test_the_table_of_solvers_is_what_they_declare():
+    rows = [["the model has", *(f"`{name}`" for name in SOLVERS)], ["---"] * (1 + len(SOLVERS))]
+    for feature in Feature:
+        rows.append(
+            [feature.value, *("yes" if feature in s.takes else "no" for s in SOLVERS.values())]
+        )
+    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    assert table in (PROJECT / "docs/models.md").read_text(), f"It should read:\n{table}"

@@ -9,7 +9,7 @@ from zakai import config
 from zakai.cli.arguments import parse
 from zakai.config import bundled
 from zakai.store.variables import VARIABLES
-from zakai.work.solvers import SOLVERS
+from zakai.tasks.solvers import SOLVERS
 
 KEYS = """
     paths=16 batch_size=4 seed=1 resample=never scheme=euler sampler=sobol tolerance=0.1

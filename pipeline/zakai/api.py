@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from zakai import config
 from zakai.errors import InputError, RunError, ZakaiWarning
-from zakai.execution.sweep import Gathered, Prepared, carry_out, prepare, replay
 from zakai.experiment import Cluster, Launch, Sweep
+from zakai.plans.runs.prepare import Preparer
+from zakai.plans.runs.records import fresh_records
+from zakai.plans.runs.run import Run
 from zakai.report.progress import ProgressBar
-from zakai.runs.prepare import Run, fresh_records
+from zakai.scheduling.sweep import Gathered, Prepared, carry_out, prepare, replay
 from zakai.store import pieces
 from zakai.store.location import Location
 from zakai.store.manifest import Contents, Entry, Manifest, read_contents
@@ -60,7 +62,22 @@ def open(store: str | PathLike[str]) -> "xr.Dataset":
     return root
 
 
+def single_run(
+    experiment: str | PathLike[str] | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] = (),
+    *,
+    record: Any = None,
+) -> Run:
+    """One experiment, checked and posed but not solved. The arguments are those of `run`."""
+    sweep = config.load(experiment, list(overrides)).sweep
+    if len(sweep.experiments) > 1:
+        raise InputError("These overrides make a sweep. Give each key one value.")
+    sweep = sweep if record is None else _reading_a_table(sweep)
+    return Preparer(fresh_records(record))(sweep.experiments[0])
+
+
 def launch(what: Launch, *, client: Any = None, record: Any = None) -> tuple[Location, Gathered]:
+    """Checks and carries out a command, and says where its store is."""
     location = Location.of(what.store) if what.store else None
     sweep = what.sweep if record is None else _reading_a_table(what.sweep)
     prepared = prepare(sweep, fresh_records(record))
@@ -72,15 +89,14 @@ def launch(what: Launch, *, client: Any = None, record: Any = None) -> tuple[Loc
 def execute(
     prepared: Prepared, location: Location, cluster: Cluster, client: Any = None
 ) -> Gathered:
+    """Carries out prepared runs under a progress bar."""
     runs = [run for run in prepared.runs if isinstance(run, Run)]
-    sampled = sum(
-        run.paths * len({"monte_carlo", "feynman_kac"} & set(run.solvers)) for run in runs
-    )
-    with ProgressBar(sampled) as bar:
+    with ProgressBar(sum(run.paths * len(run.sampled_solvers) for run in runs)) as bar:
         return carry_out(prepared, location, cluster, client, bar)
 
 
 def raise_failure(location: Location, gathered: Gathered) -> None:
+    """Raises a RunError with the first reason, if any run failed."""
     failures = gathered.groups[RUNS].arrays["failure"][1]
     reasons = [reason for reason in failures.flat if reason]
     if reasons and failures.size == 1:
@@ -93,6 +109,7 @@ def raise_failure(location: Location, gathered: Gathered) -> None:
 
 
 def contents_of(location: Location) -> Contents:
+    """What a store says it holds. Raises an InputError if there is none."""
     contents = read_contents(location)
     if contents is None:
         raise InputError(

@@ -67,8 +67,9 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """A quick filter's view of a problem: where the posterior goes, and what surprised it."""
+class Pilot:
+    """What a pilot run, which is a quick filter, found: where the posterior goes, and what
+    surprised it."""
 
     low: Array  # (state,): the posterior stays between low and high at all times
     high: Array
@@ -83,7 +84,7 @@ class Survey:
     @classmethod
     def of_moments(
         cls, mean: Array, cov: Array, later: Array, innovations: dict[str, Array]
-    ) -> "Survey":
+    ) -> "Pilot":
         """From a solver's moments at the snapshots. `later` marks those after the start."""
         sd = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
         reach = 5 * np.where(sd.any(axis=0), sd, 0.1 * (np.abs(mean) + (mean == 0)))

@@ -50,6 +50,8 @@ class Observations:
 
 @dataclass(frozen=True)
 class Time:
+    """The window of a run, its longest step, and when the conditional law is stored."""
+
     start: float | None = None
     end: float | None = None
     step: float | None = None
@@ -58,6 +60,8 @@ class Time:
 
 @dataclass(frozen=True)
 class Study:
+    """A convergence study: what is refined, at which levels, and how often each is repeated."""
+
     name: str
     levels: int | tuple[float, ...] | None = None
     replicates: int | None = None
@@ -130,6 +134,8 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Launch:
+    """One command: its runs, where they are computed and where they are kept."""
+
     sweep: Sweep
     cluster: Cluster
     store: str | None

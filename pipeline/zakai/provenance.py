@@ -23,6 +23,7 @@ def build() -> str:
 
 @cache
 def machine() -> dict[str, str]:
+    """The build of zakai, the versions of its libraries, and the processor."""
     versions = {name: metadata.version(name) for name in LIBRARIES}
     return {"zakai": build(), "python": platform.python_version(), **versions, "cpu": _cpu()}
 

@@ -40,6 +40,8 @@ class Samples:
 
 @dataclass(frozen=True)
 class Record:
+    """All that was observed: continuous channels and samples, at shared times."""
+
     times: Array  # strictly increasing
     channels: dict[str, Channel] = field(default_factory=dict)
     samples: dict[str, Samples] = field(default_factory=dict)
@@ -72,4 +74,5 @@ class Record:
 
 
 def jump_column(channel: str) -> str:
+    """The name of the column that holds a channel's jumps."""
     return f"{channel}_jump"

@@ -9,9 +9,10 @@ from tests import oracles
 from tests.oracles import path
 from tests.pde.posing import roughly
 from tests.problems import posed, scalar
-from zakai.exact.solve import refusal, solve
-from zakai.experiment import Time
-from zakai.pde import solve as pde
+from zakai.exact.solve import solve
+from zakai.experiment import Sampling, Time
+from zakai.pde.solvers import direct as pde
+from zakai.tasks import solvers
 
 
 def final(estimate):
@@ -111,4 +112,4 @@ def test_wonham_with_sizes_from_a_mixture_and_a_late_sample():
     ],
 )
 def test_near_misses_are_refused(model, reason):
-    assert reason in refusal(posed(model, path()))
+    assert reason in solvers.refusal("exact", posed(model, path()), Sampling(0.01), 8192)

@@ -9,7 +9,8 @@ from tests.oracles import path
 from tests.problems import posed, scalar
 from zakai.exact import solve as exact
 from zakai.exact.memory import basin
-from zakai.experiment import Time
+from zakai.experiment import Sampling, Time
+from zakai.tasks.solvers import refusal
 
 BOTH = pytest.mark.parametrize("solver", [exact, basin], ids=["exact", "basin"])
 SIGNAL = "integral(-x*ds + dV)"
@@ -129,4 +130,4 @@ def test_a_record_that_is_too_long_is_refused_at_once(solver):
     ],
 )
 def test_what_basin_does_not_cover_is_refused(model, reason):
-    assert reason in basin.refusal(posed(model, path()))
+    assert reason in refusal("basin", posed(model, path()), Sampling(0.01), 8192)

@@ -40,7 +40,7 @@ def test_draws_and_distribution_functions(name):
     law, reference = law_and_reference(name)
     z = np.linspace(-3, 3, 13)
     assert evaluate(law.from_normal(U), {U: z}) == pytest.approx(reference.ppf(stats.norm.cdf(z)))
-    assert evaluate(law.below(U), {U: 2 * z}) == pytest.approx(reference.cdf(2 * z), abs=1e-14)
+    assert evaluate(law.cdf(U), {U: 2 * z}) == pytest.approx(reference.cdf(2 * z), abs=1e-14)
 
 
 def test_a_poisson_rate_of_zero_allows_only_zero_and_a_negative_one_is_undefined():

@@ -11,7 +11,7 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.intervals import Interval, enclose
 from zakai.model.switches import switch_times
 from zakai.model.symbols import T
-from zakai.observations.simulate import simulate
+from zakai.simulation.record import simulate
 
 CREST = np.arccos([0.999999]) / 2 / np.pi * [-1, 1]
 FORMULAS = """

@@ -7,25 +7,25 @@ import operator
 import numpy as np
 
 from zakai.experiment import Sampling
-from zakai.montecarlo.job import Job
-from zakai.montecarlo.survey import survey
+from zakai.montecarlo.job import FilterJob
+from zakai.montecarlo.pilot import run_pilot
 
 STANDARD_ERRORS = 4.5
 
 
 def total(job, batches=32, size=4096):
-    """One summary for each rung."""
-    rungs = zip(*(job.run(0, batch, size) for batch in range(batches)), strict=True)
-    return [functools.reduce(operator.add, rung) for rung in rungs]
+    """One summary for each level."""
+    levels = zip(*(job.run(0, batch, size) for batch in range(batches)), strict=True)
+    return [functools.reduce(operator.add, level) for level in levels]
 
 
 def filtered(problem, step=0.01, scheme="second_order", batches=32, size=4096, **sampling):
-    (summary,) = total(Job(problem, Sampling(step, scheme, **sampling)), batches, size)
+    (summary,) = total(FilterJob(problem, Sampling(step, scheme, **sampling)), batches, size)
     return summary.estimate(problem.grid)
 
 
-def surveyed(problem):
-    return dataclasses.replace(problem, survey=survey(problem, 0.01))
+def piloted(problem):
+    return dataclasses.replace(problem, pilot=run_pilot(problem, 0.01))
 
 
 def distance(estimate, reference, names=("log_mass", "mean", "cov", "estimates")):

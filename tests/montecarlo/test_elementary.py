@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from zakai.montecarlo.vector import elementary
-from zakai.montecarlo.vector.elementary_circular import LARGEST_ANGLE
-from zakai.montecarlo.vector.jit import compiled
+from zakai.montecarlo.backend.vector import elementary
+from zakai.montecarlo.backend.vector.elementary_circular import LARGEST_ANGLE
+from zakai.montecarlo.backend.vector.jit import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

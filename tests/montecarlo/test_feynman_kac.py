@@ -4,29 +4,29 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.montecarlo.running import STANDARD_ERRORS, distance, surveyed, total
+from tests.montecarlo.running import STANDARD_ERRORS, distance, piloted, total
 from tests.oracles import path
 from tests.problems import case_problem, posed, scalar
 from zakai.exact import solve as exact
 from zakai.experiment import Sampling, Time
-from zakai.montecarlo.feynman_kac import job as feynman_kac
-from zakai.montecarlo.feynman_kac.summary import PointSummary
-from zakai.montecarlo.feynman_kac.support import refusal
-from zakai.pde import solve as pde
+from zakai.montecarlo.adjoint.job import AdjointJob
+from zakai.montecarlo.adjoint.summary import PointSummary
+from zakai.pde.solvers import direct as pde
+from zakai.tasks.solvers import refusal
 
 
 def backwards(problem):
-    (summary,) = total(feynman_kac.Job(problem, Sampling(0.01, "second_order")))
+    (summary,) = total(AdjointJob(problem, Sampling(0.01, "second_order")))
     return PointSummary.from_arrays(summary.to_arrays()).estimate(problem.grid)
 
 
 @pytest.mark.parametrize("name", ["double_well", "varying_diffusion", "correlated"])
 def test_it_agrees_with_the_pde(name):
-    problem = surveyed(case_problem(name, grid={"x": (-1.5, 1.5, 6)}, time=Time(snapshots=2)))
+    problem = piloted(case_problem(name, grid={"x": (-1.5, 1.5, 6)}, time=Time(snapshots=2)))
     found, reference = backwards(problem), pde.solve(problem)
     assert distance(found, reference, ("log_mass", "mean", "cov", "density")) < 1
     assert not found.warnings
-    wrong = pde.solve(surveyed(case_problem(name, {"sigma": 0.5}, time=Time(snapshots=2))))
+    wrong = pde.solve(piloted(case_problem(name, {"sigma": 0.5}, time=Time(snapshots=2))))
     assert distance(found, wrong) > 1
 
 
@@ -41,7 +41,7 @@ def test_the_density_at_points_in_four_states_with_samples():
     }
     points = ((0, 0, 0, 0), (1, 0.5, 0, -0.5), (-1, 0, 1, 0))
     record = path() | {"z": np.where(np.arange(21) % 10 == 0, 0.7, np.nan)}
-    problem = surveyed(posed(model, record, points=points, grid={"a": (-1, 1, 2)}))
+    problem = piloted(posed(model, record, points=points, grid={"a": (-1, 1, 2)}))
     found, law = backwards(problem), exact.solve(problem).value
     scale = np.exp(law.log_mass - found.extras["point_log_scale"])
     truth = [stats.multivariate_normal(*m).pdf(points) for m in zip(law.mean, law.cov, strict=True)]
@@ -59,8 +59,8 @@ def test_the_density_at_points_in_four_states_with_samples():
         (scalar("dV", x=0), "starts at a point"),
         (scalar("dN", jumps={"N": 1}), "jumps"),
         (scalar("-sign(x)*dt + dV"), "not smooth"),
-        (scalar("-x(t - 0.1)*dt + dV"), "remember"),
+        (scalar("-x(t - 0.1)*dt + dV"), "lagged state"),
     ],
 )
 def test_refusals(model, reason):
-    assert reason in refusal(posed(model, path()), Sampling(0.01), 8192)
+    assert reason in refusal("feynman_kac", posed(model, path()), Sampling(0.01), 8192)

@@ -8,8 +8,8 @@ import numba
 import pytest
 
 from zakai.errors import InputError
-from zakai.montecarlo.vector import kernel_cache
-from zakai.montecarlo.vector.kernel_cache import cache_folder, load_kernel
+from zakai.montecarlo.backend.vector import kernel_cache
+from zakai.montecarlo.backend.vector.kernel_cache import cache_folder, load_kernel
 
 SOURCE = """
 from zakai.montecarlo.vector.jit import cached

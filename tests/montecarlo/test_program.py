@@ -8,8 +8,8 @@ from tests.problems import posed, scalar
 from zakai.experiment import Sampling, Time
 from zakai.model.evaluate import evaluate
 from zakai.model.functions import FUNCTIONS, TWO_ARGUMENTS
-from zakai.montecarlo.codegen.kernel import Kernel, kernel_for
-from zakai.montecarlo.job import Job
+from zakai.montecarlo.backend.codegen.kernel import Kernel
+from zakai.montecarlo.job import FilterJob
 
 FORMULAS = [
     *(f"{name}(x/2, 0.1 - x)" if name in TWO_ARGUMENTS else f"{name}(x/2)" for name in FUNCTIONS),
@@ -28,7 +28,7 @@ def test_every_function_and_power():
     for start in (0.7, -0.4):
         model = scalar("0*dt", x="start", params={"k": 1.3, "start": start})
         problem = posed(model, path(2), estimates=estimates, time=Time(snapshots=1))
-        known = problem.readout.values | {problem.model.x[0]: np.array([start])}
+        known = problem.timeline.readout.values | {problem.model.x[0]: np.array([start])}
         wanted = [np.ravel(evaluate(e, known))[0] for e in problem.model.estimates.values()]
         found = filtered(problem, batches=2, size=37).value.estimates[0]
         np.testing.assert_allclose(found, wanted, rtol=1e-13)
@@ -38,7 +38,7 @@ def test_parameters_and_records_share_a_kernel():
     problems = [
         posed(scalar("-k*x*dt + dV", params={"k": k}), path(seed=k)) for k in (1, 2)
     ]  # fmt: skip
-    first, second = (kernel_for(problem, "euler", Kernel) for problem in problems)
+    first, second = (Kernel.of(problem, "euler") for problem in problems)
     assert first is second
-    one, other = (Job(problem, Sampling(0.1)).run(0, 0, 64)[0] for problem in problems)
+    one, other = (FilterJob(problem, Sampling(0.1)).run(0, 0, 64)[0] for problem in problems)
     assert one.log_sum[-1] != other.log_sum[-1]

@@ -1,4 +1,4 @@
-"""Sobol points, resampling, and the legs of a long run."""
+"""Sobol points, resampling, and the listings of a long run."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ from tests.oracles import path
 from tests.problems import case_problem, posed, scalar
 from zakai.exact.solve import solve
 from zakai.experiment import Time
-from zakai.montecarlo.engine.resampling import choose_ancestors
-from zakai.montecarlo.schedule import timetable
+from zakai.montecarlo.backend.interpreter.ancestors import choose_ancestors
+from zakai.montecarlo.backend.schedule import timetable
 
 
 def test_sobol_cuts_the_variance_of_the_double_wells_mean_fifty_fold():
@@ -47,7 +47,7 @@ def test_cutting_a_run_into_legs_changes_nothing(monkeypatch):
     readings = np.where(np.arange(21) % 7 == 6, 0.5, np.nan)
     problem = posed(model, path() | {"z": readings}, estimates={"before": "x(t - 0.4)"})
     whole = filtered(problem, batches=2, size=300, resample="never")
-    monkeypatch.setattr(timetable, "LEG_STEPS", 7)
+    monkeypatch.setattr(timetable, "LISTING_STEPS", 7)
     monkeypatch.setattr(timetable, "KEPT_BYTES", 0)
     cut = filtered(problem, batches=2, size=300, resample="never")
     for name, figure in vars(whole.value).items():

@@ -10,7 +10,7 @@ from tests.problems import case_columns, case_text, posed, problem_of, scalar
 from zakai.exact.solve import solve
 from zakai.experiment import Sampling, Time
 from zakai.montecarlo import support
-from zakai.montecarlo.job import Job
+from zakai.montecarlo.job import FilterJob
 
 SILENT = {"t": [0, 1], "z": [0, 0]}
 
@@ -53,8 +53,8 @@ def test_levys_area_has_its_variance_in_two_steps():
         assert abs(gap) < STANDARD_ERRORS * error < 0.1
 
 
-def log_mass(rung):
-    return rung.log_sum[-1] - np.log(rung.paths)
+def log_mass(level):
+    return level.log_sum[-1] - np.log(level.paths)
 
 
 @pytest.mark.parametrize("name", ["varying_diffusion", "correlated"])
@@ -62,7 +62,7 @@ def test_the_log_mass_is_of_second_order(name):
     """On a record of few points, so that the steps are long and their bias stands clear."""
     columns = {key: values[::10] for key, values in case_columns(name).items()}
     problem = problem_of(case_text(name), columns, time=Time(snapshots=1))
-    job = Job(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
+    job = FilterJob(problem, Sampling(0.2, "second_order", "sobol", "never"), (0, 1, 2))
     changes = np.diff([list(map(log_mass, job.run(0, batch, 2**14))) for batch in range(32)])
     sizes, errors = changes.mean(axis=0), changes.std(axis=0) / 32**0.5
     allowed = STANDARD_ERRORS * np.linalg.norm(errors / sizes) / np.log(2)
@@ -72,12 +72,12 @@ def test_the_log_mass_is_of_second_order(name):
 
 def test_rungs_share_their_noise_and_their_ancestors():
     problem = posed(scalar("-x*dt + dV", "4*x*dt + dW"), path(100, end=4, slope=3))
-    job = Job(problem, Sampling(0.02, "second_order"), (0, 1))
-    rungs = [job.run(0, batch, 512) for batch in range(20)]
+    job = FilterJob(problem, Sampling(0.02, "second_order"), (0, 1))
+    levels = [job.run(0, batch, 512) for batch in range(20)]
     assert all(
-        np.isfinite(coarse.least_ess).all() and coarse.least_ess[-1] < 256 for coarse, _ in rungs
+        np.isfinite(coarse.least_ess).all() and coarse.least_ess[-1] < 256 for coarse, _ in levels
     )
-    coarse, fine = np.array([list(map(log_mass, pair)) for pair in rungs]).T
+    coarse, fine = np.array([list(map(log_mass, pair)) for pair in levels]).T
     assert np.std(coarse - fine) < np.std(coarse) / 5
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from zakai.montecarlo.vector import sobol
-from zakai.montecarlo.vector.sobol import sobol_normals, sobol_uniforms
+from zakai.montecarlo.backend.vector import sobol
+from zakai.montecarlo.backend.vector.sobol import sobol_normals, sobol_uniforms
 
 LEVEL = 1e-3
 

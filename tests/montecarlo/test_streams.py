@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from zakai.montecarlo.vector.streams import BLOCK, draw_normals, new_streams
+from zakai.montecarlo.backend.vector.streams import BLOCK, draw_normals, new_streams
 
 LEVEL = 1e-3
 

@@ -9,18 +9,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.montecarlo import clouds
 from zakai.errors import RunError
 from zakai.estimate import Axis
-from zakai.montecarlo.summaries.summarise import Tally
 from zakai.montecarlo.summaries.summary import Summary
 
 GRID = (Axis("y", -1, 2, 3), Axis("x", -1, 1, 2))
 
 
 def summary_of(states, log_weights, grid=GRID, **notes):
-    tally = Tally(1, "xyz"[: len(states)], grid, estimates=1)
-    tally.record(0, states, log_weights, np.cos(states[:1]), **notes)
-    return tally.summary(len(log_weights), seconds=1.0)
+    names = "xyz"[: len(states)]
+    return clouds.summary_of(names, states, log_weights, np.cos(states[:1]), grid, **notes)
 
 
 def total(summaries):

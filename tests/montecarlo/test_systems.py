@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.montecarlo.running import STANDARD_ERRORS, distance, filtered, surveyed
+from tests.montecarlo.running import STANDARD_ERRORS, distance, filtered, piloted
 from tests.oracles import ornstein_uhlenbeck_given, path
 from tests.problems import posed, scalar
 from zakai.exact import solve as exact
 from zakai.experiment import Sampling, Time
-from zakai.montecarlo import support
-from zakai.pde import solve as pde
+from zakai.pde.solvers import direct as pde
+from zakai.tasks.solvers import refusal
 
 BUMPY = {"jumps": {"N": "2*(1 + tanh(x)^2)"}}
 
@@ -31,7 +31,7 @@ BUMPY = {"jumps": {"N": "2*(1 + tanh(x)^2)"}}
     ids=["jump diffusion", "two jumps", "feedback and correlation", "Enchev's clock"],
 )
 def test_against_the_pde(model):
-    problem = surveyed(posed(model, path(), estimates={"positive": "x > 0"}))
+    problem = piloted(posed(model, path(), estimates={"positive": "x > 0"}))
     reference = pde.solve(problem)
     assert distance(filtered(problem), reference) < 1
     assert (
@@ -95,7 +95,7 @@ def test_a_volterra_signal_that_shares_the_observations_noise():
 
 def test_a_nonlinear_volterra_signal_is_its_markov_form():
     memory = scalar("integral(exp(s - t)*(2*x - x^3)*ds + exp(s - t)*dV)", x=0)
-    markov = surveyed(posed(scalar("(x - x^3)*dt + dV", x=0), path()))
+    markov = piloted(posed(scalar("(x - x^3)*dt + dV", x=0), path()))
     assert distance(filtered(posed(memory, path()), 0.0125, size=2048), pde.solve(markov)) < 1
 
 
@@ -131,7 +131,7 @@ def test_a_negative_rate_counts_as_blowing_up():
     ],
 )
 def test_refusals(model, step, batch, reason):
-    assert reason in support.refusal(posed(model, path()), Sampling(step), batch)
+    assert reason in refusal("monte_carlo", posed(model, path()), Sampling(step), batch)
 
 
 def test_innovations_are_white_for_the_right_model_only():
@@ -141,7 +141,7 @@ def test_innovations_are_white_for_the_right_model_only():
         x += -x * 0.05 + rng.normal(0, 0.05**0.5)
     record = {"t": np.arange(2001) * 0.05, "y": y}
     right, wrong = (
-        surveyed(posed(scalar(f"{pull}*dt + dV"), record)).survey.innovations["y"]
+        piloted(posed(scalar(f"{pull}*dt + dV"), record)).pilot.innovations["y"]
         for pull in ("-x", "(3 - x)")
     )
     limit = 4 / np.sqrt(2000)

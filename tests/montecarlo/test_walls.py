@@ -7,7 +7,7 @@ from tests.montecarlo.running import STANDARD_ERRORS, filtered
 from tests.problems import model_text, posed
 from zakai.experiment import Observations, Time
 from zakai.model.build import build_model
-from zakai.observations.simulate import simulate
+from zakai.simulation.record import simulate
 
 
 def model(signal, initial):

@@ -6,7 +6,7 @@ from tests.problems import model_text
 from zakai.errors import InputError
 from zakai.experiment import Observations, Time
 from zakai.model.build import build_model
-from zakai.observations.simulate import simulate
+from zakai.simulation.record import simulate
 
 
 def simulated(end=1, intervals=100, seed=0, **sections):

@@ -1,26 +1,26 @@
-"""Problems with a survey made by hand, and the standard that the mesh solvers are held to."""
+"""Problems with a pilot made by hand, and the standard that the mesh solvers are held to."""
 
 import dataclasses
 
 import numpy as np
 
 from tests.problems import case_answer, case_problem, posed
-from zakai.estimate import Survey
+from zakai.estimate import Pilot
 
 
-def surveyed(problem, low, high, narrowest):
+def piloted(problem, low, high, narrowest):
     ranges = (np.atleast_1d(np.asarray(each, dtype=float)) for each in (low, high, narrowest))
-    return dataclasses.replace(problem, survey=Survey(*ranges, {}))
+    return dataclasses.replace(problem, pilot=Pilot(*ranges, {}))
 
 
 def case(name, **settings):
     answer = case_answer(name)
     mean, sd = np.array(answer["mean"]), np.sqrt(answer["variance"])
-    return surveyed(case_problem(name, **settings), mean - 5 * sd, mean + 5 * sd, 0.8 * sd)
+    return piloted(case_problem(name, **settings), mean - 5 * sd, mean + 5 * sd, 0.8 * sd)
 
 
-def roughly(model, columns, survey=(-3, 3, 0.5), **settings):
-    return surveyed(posed(model, columns, **settings), *survey)
+def roughly(model, columns, pilot=(-3, 3, 0.5), **settings):
+    return piloted(posed(model, columns, **settings), *pilot)
 
 
 def assert_right(estimate, log_mass, mean, cov, tolerance=1e-4, slack=1e-9):

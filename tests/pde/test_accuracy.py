@@ -10,10 +10,10 @@ from tests.pde.posing import assert_right, case, roughly
 from tests.problems import scalar
 from zakai import limits
 from zakai.errors import InputError
-from zakai.experiment import Time
-from zakai.pde import kushner, picard, robust
-from zakai.pde.solve import solve
-from zakai.pde.support import refusal
+from zakai.experiment import Sampling, Time
+from zakai.pde.solvers import kushner, picard, robust
+from zakai.pde.solvers.direct import solve
+from zakai.tasks.solvers import refusal
 
 SILENT = {"dy": "", "samples": {"z": "normal(0, 1/sqrt(2*pi))"}}, {"t": [0, 1], "z": [0, 0]}
 
@@ -100,4 +100,4 @@ def test_a_mesh_that_will_not_fit_is_refused_with_its_size(monkeypatch):
     ],
 )
 def test_refusals(model, solver, reason):
-    assert reason in refusal(roughly(model, path()), solver)
+    assert reason in refusal(solver, roughly(model, path()), Sampling(0.01), 8192)

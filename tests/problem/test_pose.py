@@ -25,9 +25,9 @@ def test_steps_end_on_the_record_snapshots_look_backs_and_switches():
     settings = {"time": Time(snapshots=(0.5,), end=3.5), "estimates": {"old": "x(t - 0.25)"}}
     problem = posed(settings=settings, signal={"dx": "step(t - 1.7)*dt + dV"})
     assert problem.knots.tolist() == [0, 0.25, 0.5, 1, 1.7, 2, 3, 3.25, 3.5]
-    assert problem.step_counts(0.3).tolist() == [1, 1, 2, 3, 1, 4, 1, 1]
-    assert problem.tracks[0].slopes.tolist() == [2, 2, 2, -1, -1, 0, 0, 0]
-    assert problem.tracks[0].observed.tolist() == [True] * 6 + [False] * 2
+    assert problem.timeline.step_counts(0.3).tolist() == [1, 1, 2, 3, 1, 4, 1, 1]
+    assert problem.timeline.tracks[0].slopes.tolist() == [2, 2, 2, -1, -1, 0, 0, 0]
+    assert problem.timeline.tracks[0].observed.tolist() == [True] * 6 + [False] * 2
     at_the_switch = problem.inputs(np.array([3, 4]), np.array([1.7, 1.7]))
     assert evaluate(problem.pathwise.drift[0], at_the_switch).tolist() == [0, 1]
 
@@ -35,7 +35,7 @@ def test_steps_end_on_the_record_snapshots_look_backs_and_switches():
 def test_a_snapshot_a_rounding_before_a_sample_includes_it():
     columns = {"t": [0, 0.1 + 0.2, 1], "z": [1, 2, 3]}
     problem = posed(columns, {"time": Time(snapshots=(0.3,))}, samples={"z": "normal(x, 1)"})
-    assert problem.snapshot_knots[0] == problem.measurements[0].knots[1]
+    assert problem.timeline.readout.knots[0] == problem.timeline.measurements[0].knots[1]
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,8 @@ CLOCK = {"observation": {"dy": "x*du + dW"}, "clocks": {"u": "t + 3*step(t - 2)"
 
 def test_a_clock_jump_is_a_measurement():
     problem = posed(COLUMNS | {"y_jump": [NAN, NAN, 0.5, NAN]}, **CLOCK)
-    (jump,) = problem.measurements
-    assert problem.tracks[0].slopes.tolist() == [2, -1.5, 0]
+    (jump,) = problem.timeline.measurements
+    assert problem.timeline.tracks[0].slopes.tolist() == [2, -1.5, 0]
     assert (
         evaluate(jump.log_likelihood, jump.values | {problem.model.x[0]: 2.0})
         == 2 * 0.5 - 4 * 3 / 2

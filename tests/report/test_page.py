@@ -96,7 +96,7 @@ def test_other_shapes_of_model(store, experiment, solvers, figure):
 
 
 def test_a_partly_finished_store(store, monkeypatch):
-    from zakai.execution import inline as workers
+    from zakai.scheduling import inline as workers
 
     def stop_after_some_paths(*arguments, perform=workers.perform):
         if len(batch_pieces(store)) == 2:

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from tests.small_runs import run_line
-from zakai.studies.catalogue import STUDIES
+from zakai.plans.studies.catalogue import STUDIES
 
 SETTINGS = [
     ["linear", "telegraph", "benes"],
@@ -36,8 +36,8 @@ def pairwise_cover(settings):
 
 @pytest.mark.parametrize("words", list(pairwise_cover(SETTINGS)))
 def test_it_reproduces(words, small, store, capsys, monkeypatch):
-    monkeypatch.setattr("zakai.studies.grid.TOLERANCES", {1: 1e-3})
-    monkeypatch.setattr("zakai.studies.reference.PDE_TOLERANCES", {1: 1e-3})
+    monkeypatch.setattr("zakai.plans.studies.grid.TOLERANCES", {1: 1e-3})
+    monkeypatch.setattr("zakai.plans.studies.reference.PDE_TOLERANCES", {1: 1e-3})
     run_line(f"zakai run {words} observations.intervals=8 time.snapshots=2 store={store}")
     run_line(f"zakai reproduce {store}")
     assert "bit for bit" in capsys.readouterr().out

@@ -18,12 +18,12 @@ from tests.problems import CASES
 from tests.small_runs import run_line
 from zakai import config
 from zakai.digests import digest, hashed_keys, later
-from zakai.execution.sweep import prepare
 from zakai.experiment import Sampling
 from zakai.model import parser
-from zakai.runs.prepare import fresh_records
+from zakai.plans.runs.records import fresh_records
+from zakai.scheduling.sweep import prepare
 from zakai.store.pieces import TYPES
-from zakai.work.tasks import IDS
+from zakai.tasks.entries import IDS
 
 HERE = Path(__file__).parent
 HASHES = json.loads((HERE / "hashes_1.json").read_text())
@@ -97,7 +97,7 @@ def test_the_names_that_pieces_are_stored_under():
     """
     assert {f"zakai.{name}" for name in of_release_1.split()} <= set(IDS.values())
     assert len(set(IDS.values())) == len(IDS)
-    types = "Estimate Figures Survey Record Channel Samples Trials Summary PointSummary"
+    types = "Estimate Figures Pilot Record Channel Samples Trials Summary PointSummary"
     assert set(types.split()) <= TYPES.keys()
 
 

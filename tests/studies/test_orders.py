@@ -5,9 +5,9 @@ import pytest
 
 from tests.commands import group, inline
 from tests.problems import CASES
-from zakai.studies import paths, step
-from zakai.studies.fit import Gaps, converge
-from zakai.work import trials
+from zakai.plans.studies import paths, step
+from zakai.plans.studies.fit import Gaps, converge
+from zakai.tasks import trials
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""Each workflow runs as it stands, at a small size. The SLURM one is in tests/execution."""
+"""Each workflow runs as it stands, at a small size. The SLURM one is in tests/scheduling."""
 
 import os
 import runpy

@@ -69,7 +69,7 @@ def many_states(folder):
 
 def pde(folder):
     for name in ("double_well", "oscillator", "noise_in_signal", "three_states"):
-        run(folder, name, "solvers=monte_carlo", "paths=64")  # compiles the survey's kernel
+        run(folder, name, "solvers=monte_carlo", "paths=64")  # compiles the pilot's kernel
         took, _ = run(folder, name, "solvers=pde")
         print(f"pde on {name}: {took.seconds:.0f} s, {took.driver_megabytes:.0f} MB")
 

@@ -24,6 +24,8 @@ _COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, as every other refusal does."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"zakai: {message}. See '{self.prog} --help'.\n")
 

@@ -75,8 +75,8 @@ def reproduce(arguments: Namespace) -> int:
 
 def simulate(arguments: Namespace) -> int:
     from zakai.model.build import build_model
-    from zakai.observations.simulate import simulate as simulate_record
     from zakai.observations.write import write_csv
+    from zakai.simulation.record import simulate as simulate_record
 
     what = config.load(
         arguments.subject, arguments.overrides, multirun=False, config_dir=arguments.config_dir

@@ -22,6 +22,8 @@ PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Document:
+    """One file of settings, and the other files that it builds on."""
+
     settings: Settings
     defaults: list[InputDefault]
     package: str | None  # Hydra's word for the key that the settings go under

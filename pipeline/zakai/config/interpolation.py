@@ -17,6 +17,8 @@ def interpolated(tree: Tree) -> Tree:
 
 
 class _Expansion:
+    """Expands the references in one tree, and bounds how much text they make."""
+
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
         self.characters = 0

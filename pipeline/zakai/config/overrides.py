@@ -29,6 +29,8 @@ Options = Callable[[str], list[str]]
 
 @dataclass(frozen=True)
 class Override:
+    """One `key=value` word. Several values make an axis of a sweep."""
+
     place: str
     prefix: str  # "+" adds a key and "~" removes one
     key: Key

@@ -26,6 +26,8 @@ class Verbatim(str):
 
 @dataclass(frozen=True)
 class Origin:
+    """Where a setting was written, for messages and for relative paths."""
+
     place: str  # a file and line, or an override
     folder: Path = Path()  # what a relative path written there starts from
 

@@ -28,6 +28,8 @@ WIDEST_START = 300  # of |β + kx| under a normal start
 
 @dataclass(frozen=True)
 class Drift:
+    """One state's drift σ²k·tanh(β + kx), by its constants."""
+
     state: int
     slope: float  # k
     offset: float  # β

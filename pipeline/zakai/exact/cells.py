@@ -23,7 +23,7 @@ def cell_averages(grid: tuple[Axis, ...], weights: Array, means: Array, covs: Ar
     return masses / math.prod(axis.width for axis in grid)
 
 
-def normal_below(z: Array) -> Array:
+def normal_cdf(z: Array) -> Array:
     if z.size < 5000:  # spares a short run SciPy's import
         tails = map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist())
         return np.fromiter(tails, float, z.size).reshape(z.shape) / 2
@@ -58,7 +58,7 @@ def _masses(grid: tuple[Axis, ...], mean: Array, cov: Array) -> Array:
 
 def _interval_masses(z: Array) -> Array:
     """From the nearer tail, which keeps the digits of small masses."""
-    tail = normal_below(-np.abs(z))
+    tail = normal_cdf(-np.abs(z))
     return np.diff(np.where(z > 0, -tail, tail)) + np.diff(z > 0)
 
 
@@ -81,7 +81,7 @@ def _dependence(z: tuple[Array, ...], links: Array) -> Array:
             for k in set(range(len(z))) - {i, j}:
                 share = (rho[j, k] - rho[i, j] * rho[i, k]) / math.sqrt(free)
                 sd = math.sqrt(max(1 - rho[i, k] ** 2 - share**2, left))
-                term = term * normal_below((z[k] - rho[i, k] * z[i] - share * rest) / sd)
+                term = term * normal_cdf((z[k] - rho[i, k] * z[i] - share * rest) / sd)
             total += weight * links[i, j] * term
     return total
 

@@ -22,6 +22,8 @@ MOST_JOINT = 2**20  # combinations of the present value and the held ones
 
 @dataclass(frozen=True)
 class Chain:
+    """A signal that only jumps, among finitely many values, as a Markov chain."""
+
     values: Array  # (value, state); the initial ones come first
     moves: list[
         tuple[int, int, int, float]
@@ -39,7 +41,7 @@ def chain_of(problem: Problem) -> Chain | str:
     if not all(sizes):
         return "the size of a jump varies continuously, or with time"
     middles = (problem.knots[:-1] + problem.knots[1:]) / 2
-    inputs = problem.feedback(np.arange(len(middles)), middles)
+    inputs = problem.timeline.feedback(np.arange(len(middles)), middles)
     values, moves = list(Start.of(model).means), []
     for source, value in enumerate(values):
         state = dict(zip(model.x, value, strict=True))

@@ -20,7 +20,7 @@ def expectations(
     problem: Problem, weights: Array, means: Array, covs: Array
 ) -> tuple[Array, Array]:
     """Each estimate at each snapshot, and the error of its quadrature."""
-    model, readout = problem.model, problem.readout
+    model, readout = problem.model, problem.timeline.readout
     symbols = (*model.x, *(lag.symbol for lag in readout.origins))
     results = np.zeros((2, len(weights), len(model.estimates)))
     for column, formula in enumerate(model.estimates.values()):

@@ -59,10 +59,12 @@ class Kalman:
         self.mean = (start.means - centre)[:, :, None]
         self.factor = start.sds[:, :, None] * np.eye(self.n)
         self.held: list[int] = []
-        self.readings = [Readings.of(model, taken, centre) for taken in problem.measurements]
+        self.readings = [
+            Readings.of(model, taken, centre) for taken in problem.timeline.measurements
+        ]
         self.sources = [
             (variables(model, moments), variable_knots(model, moments))
-            for moments in (*problem.measurements, problem.readout)
+            for moments in (*problem.timeline.measurements, problem.timeline.readout)
         ]
 
     compose = staticmethod(gaussian_steps.compose)

@@ -11,7 +11,7 @@ from zakai.exact.linearity import gradient
 from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.model.model import Model
 from zakai.model.symbols import TICK, VALUE
-from zakai.problem.events import Measurements, Moments
+from zakai.problem.events import Evaluations, Measurements
 
 
 @dataclass(frozen=True)
@@ -65,11 +65,11 @@ class Readings:
         return cls((np.array(slopes) / sds).T, (means - read) / sds, log_peaks, read / sds)
 
 
-def variables(model: Model, moments: Moments) -> list[int]:
+def variables(model: Model, moments: Evaluations) -> list[int]:
     """The number of each state, and then of the state that each lag reads."""
     return [*range(len(model.x)), *(model.x.index(lag.of) for lag in moments.origins)]
 
 
-def variable_knots(model: Model, moments: Moments) -> Array:
+def variable_knots(model: Model, moments: Evaluations) -> Array:
     """(moment, variable): where each of `variables` is read. The start stands in for before it."""
     return np.maximum([*[moments.knots] * len(model.x), *moments.origins.values()], 0).T

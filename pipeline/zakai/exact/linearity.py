@@ -34,6 +34,7 @@ def affine_form(expression: sp.Expr, hidden: frozenset[sp.Symbol]) -> sp.Expr | 
 
 @lru_cache(maxsize=4096)
 def gradient(expression: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
+    """The derivative in each of the symbols."""
     used = expression.free_symbols
     return tuple(expression.diff(symbol) if symbol in used else sp.S.Zero for symbol in symbols)
 

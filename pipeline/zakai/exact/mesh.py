@@ -74,16 +74,16 @@ def varying_parts(problem: Problem) -> list[sp.Expr]:
 def resolving(problem: Problem, formulas: list[sp.Expr]) -> Pieces:
     """Pieces, bisected until each formula is close to a cubic on each of them."""
     span = problem.end - problem.start
-    pieces = Pieces.whole(problem).split(problem.even_counts(span / FEWEST_PIECES))
+    pieces = Pieces.whole(problem).split(problem.timeline.even_counts(span / FEWEST_PIECES))
     tolerance = max(1e-9 * span, 100 * np.spacing(max(abs(problem.start), abs(problem.end))))
     doubtful, size = np.ones(len(pieces), bool), np.zeros((len(formulas), 1))
     while 0 < doubtful.sum() < MOST_BISECTED:
         tried = pieces[doubtful]
         values = np.zeros((5, len(formulas), len(tried)))
         for node in range(5):
-            times = problem.inside(tried.intervals, tried.times(problem, node / 4))
+            times = problem.timeline.inside(tried.intervals, tried.times(problem, node / 4))
             values[node] = evaluate_all(
-                formulas, problem.feedback(tried.intervals, times), times.shape
+                formulas, problem.timeline.feedback(tried.intervals, times), times.shape
             )
         values[~np.isfinite(values)] = 0
         size = np.maximum(size, np.abs(values).mean(axis=0).max(axis=1, keepdims=True))

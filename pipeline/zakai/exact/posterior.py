@@ -55,6 +55,8 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Answer:
+    """What a filter in closed form returns, before its figures are read."""
+
     best: Posterior
     rival: Posterior | None  # the next best, to measure errors by; None for a closed form
     settings: dict[str, Any]
@@ -63,6 +65,7 @@ class Answer:
 
 
 def estimate(problem: Problem, answer: Answer, solver: str) -> Estimate:
+    """The answer's figures, with errors from rounding and from the gap to its rival."""
     _check_finite(problem, answer.best, solver)
     value, quadrature = _figures(problem, answer.best)
     errors = vars(_round_off(problem, value, answer.settings.get("steps", 0)))
@@ -106,7 +109,7 @@ def _figures(problem: Problem, law: Posterior) -> tuple[Figures, Array]:
 def _round_off(problem: Problem, value: Figures, steps: int) -> Figures:
     """Rounding adds up over the steps, and a large mean blurs what is measured from it."""
     steps_a_knot = max(1, steps / (len(problem.knots) - 1))
-    unit = 16 * EPSILON * (16 + steps_a_knot * problem.snapshot_knots[:, None])
+    unit = 16 * EPSILON * (16 + steps_a_knot * problem.timeline.readout.knots[:, None])
     sd = np.sqrt(np.abs(np.diagonal(value.cov, axis1=1, axis2=2)))
     offset = np.divide(np.abs(value.mean), sd, out=np.zeros_like(sd), where=sd > 0).max(axis=1)
     blur = np.minimum(unit[:, 0] * (1 + offset), 1)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from zakai.errors import InputError
-from zakai.estimate import Estimate, Survey
+from zakai.estimate import Estimate, Pilot
 from zakai.exact import benes, kalman, wonham
 from zakai.exact.chain import chain_of
 from zakai.exact.linearity import nonlinearity
@@ -23,6 +23,7 @@ def refusal(problem: Problem) -> str | None:
 
 
 def solve(problem: Problem) -> Estimate:
+    """The estimate of whichever filter in closed form applies."""
     method = _method(problem)
     if isinstance(method, str):
         raise InputError(f"solvers: exact does not apply: {method}")
@@ -31,11 +32,11 @@ def solve(problem: Problem) -> Estimate:
 
 
 @np.errstate(all="ignore")
-def survey(problem: Problem) -> Survey:
+def pilot(problem: Problem) -> Pilot:
     """For a Volterra observation, which no path can be weighted by."""
     if reason := refusal(problem):
-        raise InputError(f"solvers: the record can't be surveyed: {reason}")
-    return conditioning.survey(problem)
+        raise InputError(f"solvers: no pilot run can take this model: {reason}")
+    return conditioning.pilot(problem)
 
 
 @np.errstate(all="ignore")
@@ -52,8 +53,6 @@ def _method(problem: Problem) -> Callable[[], Answer] | str:
         if (share := conditioning.work(problem, 1) / conditioning.MOST_WORK) > 1:
             return volterra.too_large(problem, share)
         return partial(conditioning.solve, problem)
-    if model.coefficient_lags:
-        return "a coefficient has a lag. Use monte_carlo."
     if model.jumps:
         chain = chain_of(problem)
         if isinstance(chain, str):

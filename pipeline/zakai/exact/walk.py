@@ -5,7 +5,6 @@ arrays. A stop is a snapshot, the arrival of a late sample, or a knot that eithe
 there the state is held, beside the moving one, for as long as it is needed.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -14,6 +13,7 @@ import numpy as np
 from zakai.estimate import Array
 from zakai.exact.mesh import Pieces
 from zakai.exact.posterior import Posterior
+from zakai.problem.events import Holds, Measurements, Releases, Snapshots
 from zakai.problem.problem import Problem
 
 BLOCK_NUMBERS = 2**16  # in the steps that are built at once
@@ -34,52 +34,37 @@ class Filter(Protocol):
     def read(self, snapshot: int) -> tuple[Array, Array, Array]: ...
 
 
-def last_uses(problem: Problem) -> Array:
-    """For each knot, the last knot that looks back to it, or -1."""
-    last = np.full(len(problem.knots), -1)
-    for moments in (*problem.measurements, problem.readout):
-        for origins in moments.origins.values():
-            np.maximum.at(last, origins[origins >= 0], moments.knots[origins >= 0])
-    return last
-
-
 def most_held(problem: Problem) -> int:
     """The most knots whose state is held at once."""
     if not problem.model.state_lags:
         return 0
-    last = last_uses(problem)
+    last = problem.timeline.last_uses
     held = np.flatnonzero(last >= 0)
     released = np.searchsorted(np.sort(last[held]), held)
     return int(np.max(np.arange(1, len(held) + 1) - released, initial=0))
 
 
 def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
-    last = last_uses(problem)
-    arrivals, releases, snapshots = defaultdict(list), defaultdict(list), defaultdict(list)
-    for series, taken in enumerate(problem.measurements):
-        for index, knot in enumerate(taken.knots.tolist() if taken.origins else ()):
-            arrivals[knot].append((series, index))
-    held = np.flatnonzero(last >= 0).tolist()
-    for knot in held:
-        releases[int(last[knot])].append(knot)
-    for snapshot, knot in enumerate(problem.snapshot_knots.tolist()):
-        snapshots[knot].append(snapshot)
-    stops = sorted({*arrivals, *held, *snapshots})
-
+    """Takes the filter through the problem's timeline, and returns what it reads."""
+    measurements = problem.timeline.measurements
+    stops = problem.timeline.by_knot(*(taken for taken in measurements if not taken.origins))
     readings = []
-    steps = _steps(problem, pieces, law, np.array(stops))
-    leg, step = next(steps)
-    for stop, knot in enumerate(stops):
-        while leg == stop:
+    steps = _steps(problem, pieces, law, np.array(list(stops)))
+    leads_to, step = next(steps)
+    for stop, (knot, events) in enumerate(stops.items()):
+        while leads_to == stop:
             law.advance(step)
-            leg, step = next(steps, (-1, step))
-        if last[knot] >= 0:
-            law.hold(knot)
-        for series, index in arrivals.get(knot, ()):
-            law.weigh_late(series, index)
-        readings += [law.read(snapshot) for snapshot in snapshots.get(knot, ())]
-        for origin in releases.get(knot, ()):
-            law.release(origin)
+            leads_to, step = next(steps, (-1, step))
+        for series, index in events:
+            match series:
+                case Holds():
+                    law.hold(knot)
+                case Measurements():
+                    law.weigh_late(measurements.index(series), index)
+                case Snapshots():
+                    readings.append(law.read(index))
+                case Releases():
+                    law.release(int(series.origins[index]))
     return Posterior(*map(np.array, zip(*readings, strict=True)))
 
 
@@ -91,7 +76,7 @@ def _steps(
     places = 2 * np.searchsorted(pieces.intervals, np.arange(len(problem.knots)))
     prompt = {
         series: places[taken.knots]
-        for series, taken in enumerate(problem.measurements)
+        for series, taken in enumerate(problem.timeline.measurements)
         if not taken.origins
     }
     stop_places, block = places[stops], max(BLOCK_NUMBERS // law.step_size, 8)

@@ -54,7 +54,7 @@ class Wonham:
         return mesh.doubled(steps, counts, self.compose)
 
     def weighing(self, series: int, which: slice) -> Array:
-        taken = self.problem.measurements[series]
+        taken = self.problem.timeline.measurements[series]
         values = {key: v[which] if np.ndim(v) else v for key, v in taken.values.items()}
         shape = self.count, len(taken.knots[which])
         logs = evaluate_all([taken.log_likelihood], values | self.states, shape)[0].T
@@ -82,7 +82,7 @@ class Wonham:
         self.held.remove(knot)
 
     def weigh_late(self, series: int, index: int) -> None:
-        model, taken = self.problem.model, self.problem.measurements[series]
+        model, taken = self.problem.model, self.problem.timeline.measurements[series]
         values = {key: v[index] if np.ndim(v) else v for key, v in taken.values.items()}
         symbols = (*model.x, *(lag.symbol for lag in taken.origins))
         axes = self._axes(variable_knots(model, taken)[index])
@@ -94,7 +94,11 @@ class Wonham:
 
     def read(self, snapshot: int) -> tuple[Array, Array, Array]:
         """One atom for each combination of the present value and one for each lag."""
-        model, readout, n = self.problem.model, self.problem.readout, len(self.problem.model.x)
+        model, readout, n = (
+            self.problem.model,
+            self.problem.timeline.readout,
+            len(self.problem.model.x),
+        )
         axes = self._axes(variable_knots(model, readout)[snapshot])[n - 1 :]
         shape = (self.count,) * len(axes)
         atoms = np.ravel_multi_index(np.indices(self.logs.shape)[axes], shape)

@@ -1,12 +1,13 @@
 """A model's text to a checked `Model`."""
 
 import ast
+import copyreg
 import dataclasses
 import itertools
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 
@@ -32,10 +33,24 @@ def build_model(text: ModelText, estimates: dict[str, str] | None = None) -> Mod
     """Models that differ only in their parameters' values are parsed once."""
     blank = dataclasses.replace(text, params=dict.fromkeys(text.params, 0.0))
     model = _parsed(json.dumps([hashed_fields(blank), estimates or {}]))
-    values = dict(zip(model.parameters, map(np.float64, text.params.values()), strict=True))
-    model = dataclasses.replace(model, text=text, parameters=values)
+    return with_parameters(model, text.params)
+
+
+def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with new values for some of its parameters, checked as any values are."""
+    for name in values.keys() - model.text.params.keys():
+        raise InputError(
+            f"model.params: there is no parameter '{name}'. {suggest(name, model.text.params)}"
+        )
+    text = dataclasses.replace(model.text, params=model.text.params | dict(values))
+    numbers = dict(zip(model.parameters, map(np.float64, text.params.values()), strict=True))
+    model = dataclasses.replace(model, text=text, parameters=numbers)
     check_parameters(model)
     return model
+
+
+# A worker reads the text again, once: that is smaller and quicker than pickled SymPy.
+copyreg.pickle(Model, lambda model: (build_model, (model.text, model.estimate_text)))
 
 
 @lru_cache(maxsize=64)

@@ -24,19 +24,23 @@ class Step(Stepped):
 
 
 class Sign(Stepped):
-    pass
+    """−1, 0 or 1."""
 
 
 class Floor(Stepped):
-    pass
+    """The largest whole number that is not above the argument."""
 
 
 class Absolute(sp.Function):
+    """The absolute value."""
+
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return Sign(self.args[0])
 
 
 class Larger(sp.Function):
+    """The larger of two values."""
+
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         first_wins = Step(self.args[0] - self.args[1])
         return first_wins if argindex == 1 else 1 - first_wins

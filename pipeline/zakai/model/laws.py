@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import sympy as sp
 from zakai.estimate import Array
 from zakai.model.evaluate import Values, evaluate
 from zakai.model.functions import LogGamma, Sign, Step, XLogY, exact_at_zero
+from zakai.model.symbols import VALUE
 
 ROOT_TWO = sp.Rational(math.sqrt(2))
 HALF_LOG_TWO_PI = sp.Rational(math.log(2 * math.pi) / 2)
@@ -27,14 +29,14 @@ class Family:
     # Only for laws of a state or a size: the law as a rising function of a standard normal z,
     from_normal: Callable[..., sp.Expr] | None = None
     # and its distribution function.
-    below: Callable[..., sp.Expr] | None = None
+    cdf: Callable[..., sp.Expr] | None = None
     # Only for laws of a measurement.
     log_density: Callable[..., sp.Expr] | None = None
     possible: Callable[[Array], Array] = np.isfinite
     support: str = "a finite number"
 
 
-def normal_below(z: sp.Expr) -> sp.Expr:
+def normal_cdf(z: sp.Expr) -> sp.Expr:
     return (1 + sp.erf(z / ROOT_TWO)) / 2
 
 
@@ -71,7 +73,7 @@ FAMILIES = {
         moments=lambda value: (value, sp.S.Zero),
         sample=lambda _rng, value: value,
         from_normal=lambda _z, value: value,
-        below=lambda x, value: Step(x - value),
+        cdf=lambda x, value: Step(x - value),
     ),
     "normal": Family(
         ("mean", "sd"),
@@ -79,15 +81,15 @@ FAMILIES = {
         sample=np.random.Generator.normal,
         positive=("sd",),
         from_normal=lambda z, mean, sd: mean + sd * z,
-        below=lambda x, mean, sd: normal_below((x - mean) / sd),
+        cdf=lambda x, mean, sd: normal_cdf((x - mean) / sd),
         log_density=_normal_log_density,
     ),
     "uniform": Family(
         ("low", "high"),
         moments=lambda low, high: ((low + high) / 2, (high - low) ** 2 / 12),
         sample=np.random.Generator.uniform,
-        from_normal=lambda z, low, high: low + (high - low) * normal_below(z),
-        below=lambda x, low, high: _ramp((x - low) / (high - low)),
+        from_normal=lambda z, low, high: low + (high - low) * normal_cdf(z),
+        cdf=lambda x, low, high: _ramp((x - low) / (high - low)),
     ),
     "lognormal": Family(
         ("log_mean", "log_sd"),
@@ -95,7 +97,7 @@ FAMILIES = {
         sample=np.random.Generator.lognormal,
         positive=("log_sd",),
         from_normal=lambda z, m, sd: sp.exp(m + sd * z),
-        below=lambda x, m, sd: normal_below((sp.log(x * Step(x)) - m) / sd),
+        cdf=lambda x, m, sd: normal_cdf((sp.log(x * Step(x)) - m) / sd),
         log_density=lambda value, m, sd: _normal_log_density(sp.log(value), m, sd) - sp.log(value),
         possible=lambda values: values > 0,
         support="above 0",
@@ -120,6 +122,8 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Law:
+    """One of the families, with formulas for its arguments."""
+
     name: str
     arguments: tuple[sp.Expr, ...]
 
@@ -144,11 +148,16 @@ class Law:
     def from_normal(self, z: sp.Expr) -> sp.Expr:
         return self._apply(self.family.from_normal, z)
 
-    def below(self, x: sp.Expr) -> sp.Expr:
-        return self._apply(self.family.below, x)
+    def cdf(self, x: sp.Expr) -> sp.Expr:
+        return self._apply(self.family.cdf, x)
 
     def log_density(self, value: sp.Expr) -> sp.Expr:
         return self._apply(self.family.log_density, value)
+
+    @cached_property
+    def log_likelihood(self) -> sp.Expr:
+        """The log density of a reading VALUE."""
+        return self.log_density(VALUE)
 
     def fault(self, values: Values) -> str | None:
         """What is wrong with those arguments that `values` settle."""
@@ -184,7 +193,7 @@ class Mixture:
         draw, passed, chosen_from_here = sp.S.Zero, sp.S.Zero, sp.S.One
         for weight, law in self.parts[:-1]:
             passed += weight
-            chosen_later = Step(normal_below(chooser) - passed)
+            chosen_later = Step(normal_cdf(chooser) - passed)
             draw += (chosen_from_here - chosen_later) * law.from_normal(z)
             chosen_from_here = chosen_later
         return draw + chosen_from_here * self.parts[-1][1].from_normal(z)

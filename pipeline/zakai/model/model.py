@@ -9,7 +9,7 @@ import sympy as sp
 from zakai.experiment import ModelText
 from zakai.model.functions import Absolute, Cancelled, Stepped
 from zakai.model.laws import Law, Mixture
-from zakai.model.symbols import T
+from zakai.model.symbols import S, T
 from zakai.record import Columns
 
 
@@ -70,6 +70,9 @@ class Lag:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A state-space model: how the hidden signal starts and moves, and how it is observed. Its
+    formulas are SymPy expressions, in which the parameters stay symbols."""
+
     text: ModelText
     estimate_text: dict[str, str]
     structure: str  # a hash of all but the parameters' values
@@ -125,6 +128,14 @@ class Model:
         used = self.signal_symbols.union(*(channel.free_symbols for channel in self.observation))
         return tuple(lag for lag in self.state_lags if lag.symbol in used)
 
+    @cached_property
+    def estimate_symbols(self) -> set[sp.Symbol]:
+        return sp.Tuple(*self.estimates.values()).free_symbols
+
+    @property
+    def varies_in_time(self) -> bool:
+        return self.coefficients.has(T, S)
+
     @property
     def volterra_signal(self) -> bool:
         return any(equation.volterra for equation in self.signal)
@@ -157,9 +168,3 @@ class Model:
             },
             states=self.states,
         )
-
-    def __reduce__(self) -> tuple:
-        # A worker reads the text again, once: that is smaller and quicker than pickled SymPy.
-        from zakai.model.build import build_model
-
-        return build_model, (self.text, self.estimate_text)

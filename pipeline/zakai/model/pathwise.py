@@ -25,6 +25,7 @@ from zakai.model.symbols import S, T, numbered
 
 
 def slope(channel: int) -> sp.Symbol:
+    """ẏ: the slope of a channel's observed path."""
     return numbered("slope", channel)
 
 

@@ -9,4 +9,5 @@ TICK = sp.Symbol("tick")  # the size of a clock's jump
 
 
 def numbered(stem: str, *indices: int) -> sp.Symbol:
+    """A symbol such as x0. Users' own names never reach a formula, so none can clash."""
     return sp.Symbol(stem + "_".join(map(str, indices)))

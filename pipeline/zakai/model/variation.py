@@ -38,7 +38,7 @@ MOST_TERMS = 64  # that one product is multiplied out to
 def panels(model: Model, knots: Array) -> tuple[Array, Array]:
     """The knots with more between them, and the fewest steps that a path takes in each interval.
     The coefficients must be smooth between the given knots."""
-    if not model.coefficients.has(T, S):
+    if not model.varies_in_time:
         return knots, np.ones(len(knots) - 1, np.int64)
     values = typical_values(model, knots[0], np.array([[-1.5], [0.2], [1.5]]))
     terms = [

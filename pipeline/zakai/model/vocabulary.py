@@ -34,6 +34,8 @@ def is_integral(equation: str) -> bool:
 
 @dataclass
 class Vocabulary:
+    """A model's declared names as symbols. It makes the parser for each part of the model."""
+
     declared: dict[str, dict[str, sp.Symbol]]  # by kind, then by name
     lags: dict[tuple[sp.Symbol, sp.Expr | str], Lag] = field(default_factory=dict)
 

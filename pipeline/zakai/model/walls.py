@@ -118,6 +118,8 @@ def kept_inside(
 
 
 class _Edge(NamedTuple):
+    """What the formulas say of one edge of the domain."""
+
     undefined_beyond: bool
     under_root_of_noise: bool
 

@@ -1,1 +1,1 @@
-"""Weighted paths: a model's formulas compiled to vector code, and a timetable that runs them."""
+"""The particle filter, and the two solvers that average weighted paths. Start at filter.py."""

@@ -1,29 +1,28 @@
-"""The `monte_carlo` solver: a problem made ready to run batches."""
+"""The `monte_carlo` solver: a problem made ready to run islands of particles."""
 
-import itertools
+import math
 import time
 
-import numpy as np
-
-from zakai.estimate import Array
 from zakai.experiment import Sampling
-from zakai.montecarlo.codegen.kernel import Kernel, kernel_for
-from zakai.montecarlo.engine.batch import Batch, resample
-from zakai.montecarlo.engine.bridge import Bridge
-from zakai.montecarlo.engine.journey import Eras, Journey
-from zakai.montecarlo.schedule.steps import Steps
-from zakai.montecarlo.schedule.timetable import Timetable
-from zakai.montecarlo.summaries.summarise import Tally
+from zakai.montecarlo.backend.codegen.kernel import Kernel
+from zakai.montecarlo.backend.schedule.steps import Steps
+from zakai.montecarlo.backend.schedule.timetable import Timetable
+from zakai.montecarlo.filter import ParticleFilter
+from zakai.montecarlo.island import IslandCollectors
+from zakai.montecarlo.levels import antithetic, pooled
+from zakai.montecarlo.proposals.signal import SignalProposal
+from zakai.montecarlo.proposals.sobol import SobolProposal
+from zakai.montecarlo.resampling import ess_threshold, resample
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.problem.problem import Problem
+from zakai.random_streams import PILOT_KEY, RUN
 
-# Resample when under this share of the paths counts. It costs Sobol points their evenness.
-DEPLETED = {"random": 0.5, "sobol": 0.15}
-PILOT_PATHS = 2048
-PILOT = (0, -1, 0)  # a key that no run or study has
+PILOT_PATHS = 2048  # that fix the resampling times of Sobol points
 
 
-class Job:
+class FilterJob:
+    """What all the islands of a run share: the kernel, the timetables and the proposal."""
+
     def __init__(
         self,
         problem: Problem,
@@ -33,85 +32,60 @@ class Job:
         snapshots: tuple[int, ...] | None = None,
     ) -> None:
         """`halvings` and `cut` are those of `Steps`. `snapshots` picks some of the problem's."""
-        self._snapshots = snapshots or range(len(problem.snapshots))
-        kernel = kernel_for(problem, sampling.scheme, Kernel)
-        self._problem, self._seed = problem, sampling.seed
-        self._timetables = [
+        self._seed, self._snapshots = sampling.seed, snapshots or range(len(problem.snapshots))
+        kernel = Kernel.of(problem, sampling.scheme)
+        self._levels = antithetic(
             Timetable(problem, kernel, Steps(problem, sampling, halving, cut))
             for halving in halvings
-        ]
-        self._share = DEPLETED[sampling.sampler] * (sampling.resample == "adaptive")
-        self._eras: Eras | None = None
+        )
+        self.timetable, self._warm = self._levels[0].timetable, False
+        self._proposal = SignalProposal(ess_threshold(sampling))
         if sampling.sampler == "sobol":
-            self._eras, self._share = self._planned_eras(Steps(problem, sampling)), 0.0
-        self._unknown = _unknown_estimates(problem)
-        _load_compiled_code(self._timetables[0])
+            noises, times = kernel.dynamics.motion.noises, self._resampling_steps()
+            self._proposal = SobolProposal(Steps(problem, sampling), noises, times)
+
+    def particle_filter(self, paths: int, replicate: int = RUN, batch: int = 0) -> ParticleFilter:
+        """A new island, at the start."""
+        return ParticleFilter(self._levels, self._proposal, (self._seed, replicate, batch), paths)
 
     def run(self, replicate: int, batch: int, paths: int) -> tuple[Summary, ...]:
-        """One summary for each halving of the step, all from the same noise.
+        """One island's summary for each halving of the step, all from the same noise."""
+        self._load_compiled_code()
+        started = time.perf_counter()
+        island = self.particle_filter(paths, replicate, batch)
+        kept = [
+            IslandCollectors(level.timetable, self._snapshots, number)
+            for number, level in enumerate(self._levels)
+        ]
+        island.run(*(collector for level in kept for collector in level.all))
+        seconds = [level.seconds for level in island.levels]
+        shared = (time.perf_counter() - started - sum(seconds)) / len(kept)
+        summaries = [c.summary(paths, own + shared) for c, own in zip(kept, seconds, strict=True)]
+        return pooled(self._levels, summaries)
 
-        That of a halved step pools a mirrored pair, so its standard errors mean nothing.
-        """
-        started, problem = time.perf_counter(), self._problem
-        key = (self._seed, replicate, batch)
-        journey = Journey(self._timetables, key, paths, self._share, self._eras)
-        shape = len(self._snapshots), problem.model.states, problem.grid, len(self._unknown)
-        tallies = [Tally(*shape) for _ in journey.rungs]
-        stops = [self._timetables[0].snapshot_moves[snapshot] for snapshot in self._snapshots]
-        for place in journey.through(stops):
-            for tally, rung, least in zip(tallies, journey.rungs, journey.least_ess, strict=True):
-                tally.record(
-                    place,
-                    rung.states,
-                    rung.log_weights,
-                    self._estimates(rung, self._snapshots[place]),
-                    least_ess=least,
-                    replaced=rung.replaced,
-                )
-        moving = sum(rung.seconds for rung in journey.rungs)
-        shared = (time.perf_counter() - started - moving) / len(tallies)
-        pooled: dict[Timetable, Summary] = {}
-        for tally, rung in zip(tallies, journey.rungs, strict=True):
-            summary, twin = tally.summary(paths, rung.seconds + shared), pooled.get(rung.timetable)
-            pooled[rung.timetable] = twin + summary if twin else summary
-        return tuple(pooled.values())
+    def _resampling_steps(self) -> list[int]:
+        if not self._proposal.ess_threshold:
+            return []
+        pilot = ParticleFilter(self._levels[:1], self._proposal, PILOT_KEY, PILOT_PATHS)
+        pilot.advance(self.timetable.coarse_steps - 1)
+        return [resampling.step for resampling in pilot.particles.resamplings]
 
-    def _estimates(self, rung: Batch, snapshot: int) -> Array | None:
-        if not rung.rows.estimates:
-            return None
-        values = rung.read(rung.rows.estimates[0], len(rung.rows.estimates))
-        values[self._unknown[:, snapshot]] = np.nan
-        return values
-
-    def _planned_eras(self, steps: Steps) -> Eras:
-        """One Sobol path's future depends on the others' pasts, so resampling when their weights
-        said so would bias them. An independent pilot fixes the times beforehand."""
-        timetable, cuts = self._timetables[0], []
-        if self._share:
-            pilot = Journey([timetable], PILOT, PILOT_PATHS, self._share)
-            list(pilot.through([timetable.moves - 1]))
-            cuts = pilot.resampled
-        lengths = np.append(0, steps.lengths(np.arange(steps.count)))
-        return {
-            first: Bridge(first, lengths[first:end], timetable.kernel.motion.noises)
-            for first, end in itertools.pairwise([0, *cuts, timetable.moves])
-        }
+    def _load_compiled_code(self) -> None:
+        """Takes one path through the start, so that no island's seconds count compiling."""
+        if not self._warm:
+            island = ParticleFilter(self._levels[:1], SignalProposal(0.0), PILOT_KEY, 1)
+            island.advance(0)
+            island.particles.write(island.particles.rows.weight, 0.0)
+            for collector in IslandCollectors(self.timetable, [0]).all:
+                collector.collect(0, island.particles)
+            resample(island.levels, 0.5)
+            self._warm = True
 
 
-def _load_compiled_code(timetable: Timetable) -> None:
-    """Takes one path through the first move, so that no batch's seconds count compiling."""
-    journey = Journey([timetable], PILOT, 1, 0.0)
-    list(journey.through([0]))
-    (rung,) = journey.rungs
-    Tally(1, timetable.problem.model.states, ()).record(0, rung.states, rung.log_weights)
-    rung.write(rung.rows.weight, 0.0)
-    resample(journey.rungs, 0.5)
-
-
-def _unknown_estimates(problem: Problem) -> Array:
-    """(estimate, snapshot): where an estimate looks back to before the start."""
-    unknown = np.zeros((len(problem.model.estimates), len(problem.snapshots)), bool)
-    for row, formula in zip(unknown, problem.model.estimates.values(), strict=True):
-        for lag, origins in problem.readout.origins.items():
-            row |= (origins < 0) & formula.has(lag.symbol)
-    return unknown
+def log_likelihood(problem: Problem, sampling: Sampling, paths: int, replicate: int = RUN) -> float:
+    """The short way to one log likelihood: one island, with no pilot, probe or store. It is minus
+    infinity where no path has any weight. Its exponential is unbiased, but for the step."""
+    job = FilterJob(problem, sampling)
+    island = job.particle_filter(paths, replicate)
+    island.advance(job.timetable.coarse_steps - 1)
+    return island.particles.weights.log_sum - math.log(paths)

@@ -10,10 +10,10 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.functions import Stepped
 from zakai.model.pathwise import Pathwise
 from zakai.model.symbols import S, T
-from zakai.montecarlo.codegen.rows import Rows
-from zakai.montecarlo.schedule.history import History
-from zakai.montecarlo.schedule.steps import Steps
-from zakai.montecarlo.vector.sizes import BLOCK, ROW
+from zakai.montecarlo.backend.codegen.rows import Rows
+from zakai.montecarlo.backend.schedule.history import History
+from zakai.montecarlo.backend.schedule.steps import Steps
+from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000
@@ -21,12 +21,8 @@ SECONDS_A_UNIT = 2e-9  # of work; drawing a normal is 0.7 of one
 
 
 def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
+    """Why the particle filter cannot take this problem at this size, with the remedy; or None."""
     model = problem.model
-    if model.volterra_observation:
-        return (
-            "a Volterra observation has no likelihood that a path can gather step by step. "
-            "Use exact or basin, which take it when it is linear."
-        )
     if model.volterra_signal and model.correlated and model.coefficient_lags:
         return "a Volterra signal that shares the observation's noise can't have lags as well."
     steps = Steps(problem, sampling)
@@ -48,6 +44,7 @@ def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None
 
 
 def order(problem: Problem, scheme: str) -> int:
+    """The weak order that the scheme has on this model."""
     return 2 if scheme == "second_order" and not _first_order_part(problem) else 1
 
 
@@ -55,7 +52,7 @@ def has_step_bias(problem: Problem) -> bool:
     """Not where each step is an exact draw: of Brownian motion, or of jumps and nothing else."""
     model = problem.model
     motion = sp.Tuple(*(term for e in model.signal for term in (e.drift, *e.noise) if term != 0))
-    if model.observation or model.coefficient_lags or model.coefficients.has(T, S):
+    if model.observation or model.coefficient_lags or model.varies_in_time:
         return True
     return bool(motion) if model.jumps else bool(motion.free_symbols & model.hidden)
 
@@ -69,6 +66,7 @@ def bias_order(problem: Problem, scheme: str) -> float:
 
 
 def order_warnings(problem: Problem) -> tuple[str, ...]:
+    """A warning, if the step's bias may fall too slowly to be estimated."""
     if _smooth_at_no_age(problem):
         return ()
     return (
@@ -88,12 +86,15 @@ def order_notes(problem: Problem, scheme_named: str | None) -> tuple[str, ...]:
 def cost(problem: Problem, sampling: Sampling) -> float:
     """Seconds a path, to a factor of two or so. It never reads a clock, so choices reproduce."""
     model, form = problem.model, problem.pathwise
-    steps, states = int(problem.step_counts(sampling.step, sampling.divisions).sum()), len(model.x)
+    steps, states = (
+        int(problem.timeline.step_counts(sampling.step, sampling.divisions).sum()),
+        len(model.x),
+    )
     arithmetic = _arithmetic(form, model.x, sampling.scheme)
     arithmetic += 5 * sum(wall.root for wall in problem.walls)
     work = steps * (0.7 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
     work += model.volterra_signal * steps**2 / 4 * arithmetic
-    work += 3 * sum(len(taken.knots) for taken in problem.measurements)
+    work += 3 * sum(len(taken.knots) for taken in problem.timeline.measurements)
     work += len(problem.snapshots) * (5 + states + states**2 / 10)
     work += (sampling.sampler == "sobol") * 2 * min(steps, 32) * min(len(form.diffusion[0]), 4)
     return (10 + work) * SECONDS_A_UNIT

@@ -1,1 +1,1 @@
-"""Files, tables or simulation to a `Record`."""
+"""Files and tables to a `Record`, and back."""

@@ -9,7 +9,9 @@ from zakai.record import Columns, Record, jump_column
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordColumns:
+    """A record as the columns of one table, as it is written to a file or a store."""
+
     times: Array  # of each row of the table
     first_rows: Array  # of each of the record's times
     columns: dict[str, Array] = field(default_factory=dict)
@@ -23,7 +25,7 @@ class Layout:
         column[self.first_rows if rows is None else self.places(rows)] = values
 
 
-def record_columns(record: Record, columns: Columns) -> Layout:
+def record_columns(record: Record, columns: Columns) -> RecordColumns:
     """The channels as paths, their jumps, the samples and their delays.
 
     A path that a gap in its increments has left unknown goes on from where it stopped.
@@ -31,7 +33,7 @@ def record_columns(record: Record, columns: Columns) -> Layout:
     counts = np.ones(len(record.times), int)
     for samples in record.samples.values():
         counts = np.maximum(counts, np.bincount(samples.rows, minlength=len(counts)))
-    layout = Layout(np.repeat(record.times, counts), np.cumsum(counts) - counts)
+    layout = RecordColumns(np.repeat(record.times, counts), np.cumsum(counts) - counts)
     for name in columns.channels:
         channel = record.channels[name]
         jumps = np.full(len(counts), np.nan) if channel.jumps is None else channel.jumps

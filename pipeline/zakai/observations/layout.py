@@ -19,6 +19,8 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 @dataclass(frozen=True)
 class Layout:
+    """How a text file sets out its table."""
+
     names: list[str] | None
     width: int
     first_line: int

@@ -9,7 +9,7 @@ from zakai.observations.table import Table
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RowOrder:
     """A table's rows from the earliest to the latest, and the distinct times they fall on."""
 
     table: Table
@@ -63,7 +63,7 @@ class Timeline:
         return rows[kept], slots[kept]
 
 
-def arrange(table: Table, times: Array, repeats: str | None, may_sort: bool) -> Timeline:
+def arrange(table: Table, times: Array, repeats: str | None, may_sort: bool) -> RowOrder:
     rises, falls = times[1:] > times[:-1], times[1:] < times[:-1]
     order = np.arange(len(times))
     if falls.any() and not rises.any():
@@ -83,4 +83,4 @@ def arrange(table: Table, times: Array, repeats: str | None, may_sort: bool) -> 
         )
     ordered = times[order]
     slots = np.concatenate([[0], np.cumsum(ordered[1:] > ordered[:-1])])
-    return Timeline(table, order, slots, repeats)
+    return RowOrder(table, order, slots, repeats)

@@ -12,7 +12,7 @@ from zakai.experiment import Observations
 from zakai.observations.channels import bridged_rows, from_changes, from_path
 from zakai.observations.matching import match_columns, required_names, wanted_headings
 from zakai.observations.numbers import read_numbers, warn_of_placeholders
-from zakai.observations.ordering import Timeline, arrange
+from zakai.observations.ordering import RowOrder, arrange
 from zakai.observations.rows import usable_rows
 from zakai.observations.sources import open_table
 from zakai.observations.table import TEXT, Table
@@ -106,7 +106,7 @@ def _read_cells(
     return elapsed(moments, settings.time_unit), dates, values
 
 
-def _samples(timeline: Timeline, name: str, values: dict[str, Array], columns: Columns) -> Samples:
+def _samples(timeline: RowOrder, name: str, values: dict[str, Array], columns: Columns) -> Samples:
     rows, slots = timeline.samples(name, values[name])
     if not len(rows):
         timeline.table.warn(f"'{name}' has no values, so it is never observed.")
@@ -123,7 +123,7 @@ def _samples(timeline: Timeline, name: str, values: dict[str, Array], columns: C
     return Samples(slots, values[name][rows], delays)
 
 
-def _truth(timeline: Timeline, states: dict[str, int], settings: Observations) -> dict[str, Array]:
+def _truth(timeline: RowOrder, states: dict[str, int], settings: Observations) -> dict[str, Array]:
     """The true states are only drawn, so a column with any fault is just left out."""
     truth = {}
     table = replace(timeline.table, warnings=[])

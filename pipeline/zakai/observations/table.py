@@ -26,6 +26,9 @@ _NUMBER_OR_DATE = re.compile(
 
 @dataclass(frozen=True)
 class Table:
+    """The cells of a file under their headings, whatever its format, before they are given a
+    meaning."""
+
     source: str
     names: list[str] | None  # None where there is no header; "" for a column with no name
     columns: list[Array]  # each of text, numbers, datetime64 or timedelta64

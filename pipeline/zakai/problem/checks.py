@@ -41,7 +41,7 @@ def roughness_warnings(problem: Problem) -> list[str]:
 
 def _check_samples(problem: Problem) -> None:
     record = problem.record
-    for taken in problem.measurements:
+    for taken in problem.timeline.measurements:
         readings, family = taken.values[VALUE], taken.law.family
         for index in np.flatnonzero(~family.possible(readings)):
             raise InputError(
@@ -70,10 +70,10 @@ def _check_samples(problem: Problem) -> None:
 
 def _check_feedback(problem: Problem) -> None:
     model = problem.model
-    for fed, track in zip(model.observation, problem.tracks, strict=True):
+    for fed, track in zip(model.observation, problem.timeline.tracks, strict=True):
         spellings = {fed.symbol, *(lag.symbol for lag in model.lags if lag.of == fed.symbol)}
         needed = np.full(len(track.slopes), bool(spellings & model.signal_symbols))
-        for channel, other in zip(model.observation, problem.tracks, strict=True):
+        for channel, other in zip(model.observation, problem.timeline.tracks, strict=True):
             if spellings & channel.free_symbols:
                 needed |= other.observed
         unknown = ~track.observed | np.isnan(track.values[:-1])
@@ -100,7 +100,7 @@ def _middles(problem: Problem) -> dict:
 def _check_clocks(problem: Problem) -> None:
     values = _middles(problem)
     for j, (channel, track) in enumerate(
-        zip(problem.model.observation, problem.tracks, strict=True)
+        zip(problem.model.observation, problem.timeline.tracks, strict=True)
     ):
         if channel.clock is None:
             continue
@@ -125,7 +125,7 @@ def _check_noise(problem: Problem) -> None:
     if not any(T in term.free_symbols for channel in model.observation for term in channel.noise):
         times = times[:1]
     intervals = np.arange(len(times)) % (len(knots) - 1)
-    values = {**model.parameters, T: problem.inside(intervals, times)}
+    values = {**model.parameters, T: problem.timeline.inside(intervals, times)}
     for group in problem.pathwise.groups:
         loading = problem.noise_loading(group, values)
         with np.errstate(all="ignore"):
@@ -145,7 +145,7 @@ def _scaled_increments(problem: Problem) -> list[Array]:
     rows = np.searchsorted(record.times, values[T])
     scaled = []
     for j, (channel, track) in enumerate(
-        zip(problem.model.observation, problem.tracks, strict=True)
+        zip(problem.model.observation, problem.timeline.tracks, strict=True)
     ):
         alone = form.Group((j,), tuple(sorted(channel.noises)), ())
         rate = np.sum(problem.noise_loading(alone, values)[:, 0] ** 2, axis=1)

@@ -12,7 +12,7 @@ from zakai.model.model import Model
 from zakai.model.switches import resolution
 from zakai.model.syntax import plain_name
 from zakai.problem.checks import check_record
-from zakai.problem.events import nearest
+from zakai.problem.knots import nearest
 from zakai.problem.problem import Problem
 from zakai.record import Record
 

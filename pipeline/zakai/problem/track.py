@@ -10,6 +10,8 @@ from zakai.record import Record
 
 @dataclass(frozen=True)
 class Track:
+    """A channel as a path that is linear between knots, where it was observed."""
+
     knots: Array
     observed: Array  # (intervals,)
     slopes: Array  # (intervals,): 0 where unobserved

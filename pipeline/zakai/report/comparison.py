@@ -18,11 +18,14 @@ FALSE_ALARMS = 1e-5
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether a store was reproduced, and the sentence that says so."""
+
     reproduced: bool
     text: str
 
 
 def compare(original: Results, again: Results) -> Verdict:
+    """Sets a reproduction's arrays against the original's."""
     changed = list(_changed_arrays(original, again))
     if not changed:
         return Verdict(True, "Reproduced: the same bit for bit.")

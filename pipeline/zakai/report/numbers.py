@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from zakai.tasks.solvers import CLOSED_FORM, MESH, PARTICLE_FILTER
+
 
 def plus_minus(value: float, error: float) -> str:
     """0.5640 ± 0.0007: the value to the digit that its error reaches."""
@@ -77,7 +79,7 @@ def best_solver(results: xr.Dataset) -> str:
     """The one to draw where there is room for one, and to measure the others from."""
     names = [name for name in solvers(results) if name not in unreliable(results)]
     names = names or solvers(results)
-    return next((name for name in ("exact", "pde", "monte_carlo") if name in names), names[0])
+    return next((name for name in (CLOSED_FORM, MESH, PARTICLE_FILTER) if name in names), names[0])
 
 
 def final_rows(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:

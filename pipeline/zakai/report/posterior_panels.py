@@ -8,6 +8,7 @@ from matplotlib.colors import PowerNorm
 from zakai.estimate import Array
 from zakai.report import numbers, style
 from zakai.store.read import RunResults
+from zakai.tasks.solvers import CLOSED_FORM, PARTICLE_FILTER, PRINTED_FILTER
 
 MOST_POINTS = 5000  # in a line
 
@@ -64,7 +65,7 @@ def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:
     centres = results[state].values
     for solver in numbers.solvers(results):
         density, look = final.sel(solver=solver), style.SOLVERS.get(solver, {})
-        if solver == "monte_carlo":
+        if solver == PARTICLE_FILTER:
             axes.fill_between(
                 centres,
                 density,
@@ -131,9 +132,9 @@ def estimate_over_time(axes: Axes, results: xr.Dataset, name: str) -> None:
 def basin_distance(axes: Axes, results: xr.Dataset) -> None:
     for state in results.state.values[:6]:
         mean, (sd, _) = results.posterior_mean.sel(state=state), numbers.deviation(results, state)
-        scale = sd.sel(solver="exact").where(lambda spread: spread > 0)
+        scale = sd.sel(solver=CLOSED_FORM).where(lambda spread: spread > 0)
         for figure, line, what in ((mean, "-", "mean"), (sd, "--", "sd")):
-            gap = (figure.sel(solver="basin") - figure.sel(solver="exact")) / scale
+            gap = (figure.sel(solver=PRINTED_FILTER) - figure.sel(solver=CLOSED_FORM)) / scale
             axes.plot(results.time, gap, line, label=f"{what} of {style.text(state)}")
     axes.set(xlabel="t", ylabel="in exact's standard deviations", title="basin less exact")
     axes.legend(loc="best")

@@ -6,12 +6,14 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from zakai.execution.scheduler import Watcher
+from zakai.scheduling.scheduler import Watcher
 
 PLAIN_LINE_SECONDS = 30  # between lines in a log file, which has no bar
 
 
 class ProgressBar(Watcher):
+    """Shows a command's paths and tasks as they finish."""
+
     def __init__(self, paths: int) -> None:
         self._console = Console(stderr=True)
         self._bar = Progress(

@@ -12,12 +12,15 @@ from zakai.report import numbers, posterior_panels, study_panels, style
 from zakai.report.whiteness import draw_innovations, whiteness
 from zakai.store.read import Results, RunResults
 from zakai.store.variables import OBSERVATIONS, STUDY, VARIABLES
+from zakai.tasks.solvers import CLOSED_FORM, PARTICLE_FILTER, PRINTED_FILTER
 
 MOST_PANELS = 12
 
 
 @dataclass(frozen=True)
 class Section:
+    """One part of the page: a title and a caption, over a figure or a table."""
+
     name: str  # of its files
     title: str
     caption: str
@@ -132,14 +135,14 @@ def _densities(run: RunResults) -> Iterator[Section]:
 
 def _diagnostics(run: RunResults) -> Iterator[Section]:
     names, observations = numbers.solvers(run.results), run.observations
-    if {"basin", "exact"} <= set(names):
+    if {PRINTED_FILTER, CLOSED_FORM} <= set(names):
         figure, (panel,) = style.panels(1, size=(5, 3))
         posterior_panels.basin_distance(panel, run.results)
         caption = (
             "Basin's filter is optimal only where the observation's kernels don't depend on t."
         )
         yield Section("basin", "Basin's filter against the optimum", caption, figure)
-    if "monte_carlo" in names:
+    if PARTICLE_FILTER in names:
         figure, (panel,) = style.panels(1, size=(5, 3))
         posterior_panels.effective_sample_size(panel, run)
         caption = "How many equally weighted paths the weighted ones are worth."

@@ -17,6 +17,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def print_results(results: Results, picture: str | None = None) -> None:
+    """Prints the final figures of a run, or one line for each run of a sweep."""
     attributes = results.root.attrs
     if results.dimensions:
         _print_sweep(results)
@@ -31,6 +32,7 @@ def print_results(results: Results, picture: str | None = None) -> None:
 
 
 def print_experiment(results: Results, running: bool) -> None:
+    """Prints a store's experiment, and how far it has got."""
     attributes, runs = results.root.attrs, results.groups["runs"]
     _say(experiment_text(results))
     status = attributes["status"]

@@ -17,6 +17,8 @@ FALSE_ALARMS = 0.01  # for a series' three tests together
 
 @dataclass(frozen=True)
 class Whiteness:
+    """The mean, spread and autocorrelations of one series' innovations."""
+
     count: int
     mean: float
     sd: float

@@ -10,11 +10,13 @@ import numpy as np
 from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.model.model import Model
-from zakai.runs.outcome import Outcome
+from zakai.plans.runs.outcome import Outcome
+from zakai.plans.studies.findings import METRICS, Findings
+from zakai.plans.studies.pooling import pooled
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.stack import stack, stack_distinct
 from zakai.store.tables import (
-    Table,
+    LabelledArrays,
     as_array,
     declared,
     record_table,
@@ -33,8 +35,6 @@ from zakai.store.variables import (
     VARIABLES,
     names_in,
 )
-from zakai.studies.findings import METRICS, Findings
-from zakai.studies.pooling import pooled
 
 RESULT_GROUPS = (OBSERVATIONS, STUDY, RUNS, GRIDS, RECORDS)
 _AT_THE_ROOT = {*names_in(ROOT), *RESULT_GROUPS, SUMMARIES, INPUTS, "run"}
@@ -43,6 +43,7 @@ _SEEDS = ("seed", "observations.seed")
 
 
 def check_names(model: Model) -> None:
+    """Refuses a model whose names would clash with those that the store uses."""
     columns = model.columns
     for name in _AT_THE_ROOT.intersection(model.states):
         raise InputError(f"model: the store uses the name '{name}' itself. Rename that state.")
@@ -72,7 +73,7 @@ def dimension_names(keys: Sequence[str], model_names: set[str]) -> list[str]:
 
 def result_groups(
     swept: dict[str, list[Any]], outcomes: Sequence[Outcome | str]
-) -> tuple[dict[str, Table], list[str]]:
+) -> tuple[dict[str, LabelledArrays], list[str]]:
     """The groups by their paths, and the sweep's dimensions. A text stands for a refused run."""
     ran = [outcome if isinstance(outcome, Outcome) else None for outcome in outcomes]
     columns = [outcome.run.problem.model.columns for outcome in ran if outcome]
@@ -80,7 +81,7 @@ def result_groups(
     dimensions = dimension_names(list(swept), model_names)
     axes = {name: _labels(values) for name, values in zip(dimensions, swept.values(), strict=True)}
     statuses = [status_table(outcome) for outcome in outcomes]
-    groups: dict[str, Table] = {}
+    groups: dict[str, LabelledArrays] = {}
 
     results = [results_table(outcome) if outcome else None for outcome in ran]
     grids = _kinds(ran, lambda outcome: outcome.run.problem.grid if outcome.estimates else None)
@@ -104,7 +105,7 @@ def result_groups(
     return groups, dimensions
 
 
-def _give_way(root: Table, taken: set[str]) -> None:
+def _give_way(root: LabelledArrays, taken: set[str]) -> None:
     """Renames the variables that came after release 1.0, where a dimension has their name."""
     for name in taken & root.arrays.keys():
         free = name
@@ -128,8 +129,8 @@ def _kinds(items: Sequence[Any], kind: Callable[[Any], Hashable]) -> list[list[i
     return list(members.values())
 
 
-def _split_off_densities(table: Table) -> Table:
-    densities = Table({name: table.arrays.pop(name) for name in _DENSITIES})
+def _split_off_densities(table: LabelledArrays) -> LabelledArrays:
+    densities = LabelledArrays({name: table.arrays.pop(name) for name in _DENSITIES})
     solver, time, *gridded = densities.arrays["density"][0]
     densities.labels = {name: table.labels.pop(name) for name in gridded}
     densities.labels |= {name: table.labels[name] for name in (solver, time)}
@@ -139,12 +140,12 @@ def _split_off_densities(table: Table) -> Table:
 def _apart(
     parent: str,
     kinds: list[list[int]],
-    tables: list[Table | None],
-    statuses: list[Table],
+    tables: list[LabelledArrays | None],
+    statuses: list[LabelledArrays],
     pointer: str,
-) -> dict[str, Table]:
+) -> dict[str, LabelledArrays]:
     """One group for each kind, over `run`: the position in the sweep, last key fastest."""
-    groups = {parent: Table()}
+    groups = {parent: LabelledArrays()}
     for number, runs in enumerate(kinds):
         groups[f"{parent}/{number}"] = stack([tables[run] for run in runs], {"run": np.array(runs)})
         for run in runs:
@@ -152,15 +153,17 @@ def _apart(
     return groups
 
 
-def _record_tables(ran: list[Outcome | None]) -> list[Table | None]:
-    made: dict[str, Table] = {}
+def _record_tables(ran: list[Outcome | None]) -> list[LabelledArrays | None]:
+    made: dict[str, LabelledArrays] = {}
     for problem in (outcome.run.problem for outcome in ran if outcome):
         if problem.key not in made:
             made[problem.key] = record_table(problem)
     return [made[outcome.run.problem.key] if outcome else None for outcome in ran]
 
 
-def _study(findings: list[Findings | None], axes: dict[str, Array], is_seed: list[bool]) -> Table:
+def _study(
+    findings: list[Findings | None], axes: dict[str, Array], is_seed: list[bool]
+) -> LabelledArrays:
     table = stack([study_table(found) if found else None for found in findings], axes)
     first, *others = (found.levels for found in findings if found)
     shared = all(np.array_equal(first, levels) for levels in others)
@@ -178,7 +181,7 @@ def _study(findings: list[Findings | None], axes: dict[str, Array], is_seed: lis
     return table
 
 
-def _pooled_table(findings: list[Findings]) -> Table | None:
+def _pooled_table(findings: list[Findings]) -> LabelledArrays | None:
     if not findings:
         return None
     fits = pooled(findings)

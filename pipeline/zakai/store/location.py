@@ -14,6 +14,8 @@ from zakai.errors import InputError
 
 @dataclass(frozen=True)
 class Location:
+    """Where a store is, with the few operations on files that it needs."""
+
     url: str  # absolute, so that it means the same to a worker
 
     @classmethod

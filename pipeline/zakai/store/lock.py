@@ -27,6 +27,7 @@ def locked(location: Location) -> Iterator[None]:
 
 
 def in_use(location: Location) -> bool:
+    """Whether a command is writing the store now."""
     if not location.is_local:
         return _lease_is_live(location)
     try:

@@ -38,6 +38,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Manifest:
+    """The runs of a store, with enough to resume or reproduce each."""
+
     name: str
     axes: dict[str, list[Any]]
     entries: tuple[Entry, ...]
@@ -82,6 +84,8 @@ class Manifest:
 
 @dataclass(frozen=True)
 class Contents:
+    """What a store holds now, and what a command is adding to it."""
+
     manifest: Manifest
     published: bool  # whether the root holds the manifest's results
     extension: Manifest | None  # under way; the root keeps the earlier results until it ends

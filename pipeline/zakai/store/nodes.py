@@ -75,5 +75,6 @@ def write_metadata(location: Location, path: str, metadata: Mapping[str, Any]) -
 
 
 def read_metadata(location: Location, path: str) -> dict[str, Any] | None:
+    """A node's Zarr metadata, or None if it has none."""
     content = location.read(f"{path}/{METADATA}".lstrip("/"))
     return None if content is None else json.loads(content)

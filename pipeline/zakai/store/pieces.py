@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zakai import provenance
-from zakai.estimate import Array, Estimate, Figures, Survey
-from zakai.montecarlo.feynman_kac.summary import PointSummary
+from zakai.estimate import Array, Estimate, Figures, Pilot
+from zakai.montecarlo.adjoint.summary import PointSummary
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.record import Channel, Record, Samples
 from zakai.store import nodes
 from zakai.store.location import Location
-from zakai.work.step_probe import Probe
-from zakai.work.trials import Trials
+from zakai.tasks.step_probe import Probe
+from zakai.tasks.trials import Trials
 
 SUMMARIES, INPUTS = "summaries", "inputs"
 # Stores hold these names, and those of the types' fields. Neither may change, and a field that is
@@ -28,7 +28,7 @@ SUMMARIES, INPUTS = "summaries", "inputs"
 TYPES: dict[str, Any] = {
     "Estimate": Estimate,
     "Figures": Figures,
-    "Survey": Survey,
+    "Survey": Pilot,
     "Record": Record,
     "Channel": Channel,
     "Samples": Samples,
@@ -42,11 +42,14 @@ _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "<i8", "M": "<M8[ns]"}
 
 
 class Piece(NamedTuple):
+    """The answer of one task."""
+
     value: Any
     machine: dict[str, str]  # that computed it
 
 
 def save(location: Location, path: str, value: Any) -> Piece:
+    """Writes a value as a piece, its metadata last."""
     arrays: list[Array] = [np.zeros(1, "<i8")]
     about = {"layout": json.dumps(_layout(value, arrays)), "machine": provenance.machine()}
     words = np.concatenate([array.ravel().view("<i8") for array in arrays])

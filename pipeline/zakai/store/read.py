@@ -13,7 +13,7 @@ from zakai.errors import InputError
 from zakai.store import nodes
 from zakai.store.location import Location
 from zakai.store.pieces import INPUTS, SUMMARIES
-from zakai.store.tables import Table
+from zakai.store.tables import LabelledArrays
 from zakai.store.variables import OBSERVATIONS, ROOT, RUNS, STUDY
 from zakai.store.write import described
 
@@ -31,6 +31,8 @@ class RunResults:
 
 @dataclass(frozen=True)
 class Results:
+    """The groups of a store, finished or not, as Datasets."""
+
     url: str
     groups: dict[str, xr.Dataset]  # by path; the root's is ""
 
@@ -53,7 +55,9 @@ class Results:
             ) from error
 
     @classmethod
-    def of_tables(cls, url: str, groups: dict[str, Table], attributes: dict[str, Any]) -> "Results":
+    def of_tables(
+        cls, url: str, groups: dict[str, LabelledArrays], attributes: dict[str, Any]
+    ) -> "Results":
         datasets = {
             group: xr.Dataset(
                 {name: (*array, described(group, name)) for name, array in table.arrays.items()},

@@ -3,18 +3,20 @@
 import numpy as np
 
 from zakai.estimate import Array
-from zakai.store.tables import Table
+from zakai.store.tables import LabelledArrays
 
 _MISSING = {"f": np.nan, "O": "", "b": False, "i": 0, "M": np.datetime64("NaT", "ns")}
 
 
 def stack(
-    tables: list[Table | None], axes: dict[str, Array], labels: dict[str, Array] | None = None
-) -> Table:
+    tables: list[LabelledArrays | None],
+    axes: dict[str, Array],
+    labels: dict[str, Array] | None = None,
+) -> LabelledArrays:
     """`tables` runs over every combination of `axes`. Labels that differ are joined, and what a
     run lacks is NaN."""
     present = [table for table in tables if table]
-    stacked = Table(labels=axes | (labels or _joined_labels(present)))
+    stacked = LabelledArrays(labels=axes | (labels or _joined_labels(present)))
     lengths: dict[str, int] = {name: len(joined) for name, joined in stacked.labels.items()}
     for table in present:
         for dimensions, values in table.arrays.values():
@@ -36,12 +38,12 @@ def stack(
     return stacked
 
 
-def stack_distinct(tables: list[Table | None], axes: dict[str, Array]) -> Table:
+def stack_distinct(tables: list[LabelledArrays | None], axes: dict[str, Array]) -> LabelledArrays:
     """Like `stack`, but an array leaves out the axes along which it is the same for every run."""
     shape = [len(labels) for labels in axes.values()]
     present = {id(table): table for table in tables if table}
     labels = _joined_labels(list(present.values()))
-    result = Table(labels=labels | axes)
+    result = LabelledArrays(labels=labels | axes)
     for name in dict.fromkeys(name for table in present.values() for name in table.arrays):
         marks = {key: _mark(table, name) for key, table in present.items() if name in table.arrays}
         runs = np.arange(len(tables)).reshape(shape)
@@ -54,20 +56,20 @@ def stack_distinct(tables: list[Table | None], axes: dict[str, Array]) -> Table:
                 kept[dimension] = values
         chosen = [tables[run] for run in runs.flat]
         parts = [
-            Table({name: t.arrays[name]}, t.labels) if t and name in t.arrays else None
+            LabelledArrays({name: t.arrays[name]}, t.labels) if t and name in t.arrays else None
             for t in chosen
         ]
         result.arrays |= stack(parts, kept, labels).arrays
     return result
 
 
-def _mark(table: Table, name: str) -> int:
+def _mark(table: LabelledArrays, name: str) -> int:
     dimensions, values = table.arrays[name]
     names = (tuple(table.labels[d]) for d in dimensions if table.labels[d].dtype.kind == "O")
     return hash((values.tobytes(), *names))
 
 
-def _joined_labels(tables: list[Table]) -> dict[str, Array]:
+def _joined_labels(tables: list[LabelledArrays]) -> dict[str, Array]:
     names = dict.fromkeys(name for table in tables for name in table.labels)
     return {name: _joined([t.labels[name] for t in tables if name in t.labels]) for name in names}
 

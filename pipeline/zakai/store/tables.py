@@ -7,12 +7,13 @@ import numpy as np
 
 from zakai.estimate import Array, Estimate
 from zakai.observations.columns import record_columns
+from zakai.plans.runs.outcome import Outcome
+from zakai.plans.studies.findings import METRICS, Findings
 from zakai.problem.problem import Problem
 from zakai.record import jump_column
-from zakai.runs.outcome import Outcome
 from zakai.store.variables import GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES
-from zakai.studies.findings import METRICS, Findings
-from zakai.work.requests import Unfinished
+from zakai.tasks.requests import Unfinished
+from zakai.tasks.solvers import PARTICLE_FILTER
 
 LARGEST_LOG = 650  # leaves room in a float64 for the density's own scale
 _FIGURES = {
@@ -25,7 +26,7 @@ _FIGURES = {
 
 
 @dataclass
-class Table:
+class LabelledArrays:
     """A Dataset in plain NumPy: xarray is slow to import, and to build a thousand times."""
 
     arrays: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
@@ -34,9 +35,9 @@ class Table:
 
 def declared(
     group: str, values: dict[str, Any], labels: dict[str, Any], grid: tuple[str, ...] = ()
-) -> Table:
+) -> LabelledArrays:
     """Gives each array its declared dimensions, and keeps the labels of those in use."""
-    table = Table()
+    table = LabelledArrays()
     for name, value in values.items():
         spelt = VARIABLES[group][name].dimensions
         dimensions = tuple(each for one in spelt for each in (grid if one == GRID else [one]))
@@ -50,7 +51,7 @@ def as_array(value: Any) -> Array:
     return array.astype(object) if array.dtype.kind == "U" else array
 
 
-def results_table(outcome: Outcome) -> Table | None:
+def results_table(outcome: Outcome) -> LabelledArrays | None:
     problem, estimates = outcome.run.problem, outcome.estimates
     if not estimates:
         return None
@@ -94,7 +95,7 @@ def _figures(estimates: list[Estimate]) -> dict[str, Array]:
     }
 
 
-def record_table(problem: Problem) -> Table:
+def record_table(problem: Problem) -> LabelledArrays:
     record, model = problem.record, problem.model
     layout = record_columns(record, model.columns)
     rows = np.searchsorted(record.times, layout.times)
@@ -106,11 +107,13 @@ def record_table(problem: Problem) -> Table:
         ]
     if record.dates is not None:
         values["date"] = record.dates[rows]
-    innovations = problem.survey.innovations if problem.survey else {}
+    innovations = problem.pilot.innovations if problem.pilot else {}
     if innovations:
         values["innovation"] = placed = np.full((len(rows), len(innovations)), np.nan)
-        measured = {taken.name: taken.rows for taken in problem.measurements}
-        measured |= {jump_column(name): ticks.rows for name, ticks in problem.ticks.items()}
+        measured = {taken.name: taken.rows for taken in problem.timeline.measurements}
+        measured |= {
+            jump_column(name): ticks.rows for name, ticks in problem.timeline.ticks.items()
+        }
         for column, (name, series) in enumerate(innovations.items()):
             placed[layout.places(measured.get(name, np.arange(1, len(record.times)))), column] = (
                 series
@@ -122,7 +125,7 @@ def record_table(problem: Problem) -> Table:
     return table
 
 
-def study_table(findings: Findings) -> Table:
+def study_table(findings: Findings) -> LabelledArrays:
     values: dict[str, Any] = {
         name: [getattr(findings.metrics[metric], name) for metric in METRICS]
         for name in (
@@ -148,7 +151,7 @@ def study_table(findings: Findings) -> Table:
     return declared(STUDY, values, {"metric": METRICS})
 
 
-def status_table(outcome: Outcome | str) -> Table:
+def status_table(outcome: Outcome | str) -> LabelledArrays:
     """A text is the reason why the run was refused."""
     if isinstance(outcome, str):
         return declared(RUNS, {"status": "failed", "failure": outcome, "warnings": ""}, {})
@@ -168,4 +171,4 @@ def status_table(outcome: Outcome | str) -> Table:
         "path_steps": run.step_counts.sum(),
         "path_seconds": outcome.path_seconds,
     }
-    return declared(RUNS, values | (sampled if "monte_carlo" in run.solvers else {}), {})
+    return declared(RUNS, values | (sampled if PARTICLE_FILTER in run.solvers else {}), {})

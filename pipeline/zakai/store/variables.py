@@ -9,6 +9,8 @@ GRIDS, RECORDS = "grids", "records"
 
 @dataclass(frozen=True)
 class Variable:
+    """A stored variable's dimensions, and its meaning as the manual gives it."""
+
     dimensions: tuple[str, ...]
     meaning: str
     # Release 1.0 lacked it. It then gives way to a user's state, column or swept key of the same

@@ -16,7 +16,7 @@ from zakai.store.location import Location, reason
 from zakai.store.lock import locked
 from zakai.store.manifest import Manifest, read_contents
 from zakai.store.pieces import INPUTS, SUMMARIES
-from zakai.store.tables import Table
+from zakai.store.tables import LabelledArrays
 from zakai.store.variables import ROOT, RUNS, VARIABLES, names_in
 
 
@@ -82,10 +82,11 @@ def _mark_unfinished(location: Location, manifest: Manifest) -> None:
 
 def root_attributes(
     manifest: Manifest,
-    groups: dict[str, Table],
+    groups: dict[str, LabelledArrays],
     dimensions: list[str],
     machines: Iterable[dict[str, str]],
 ) -> dict[str, Any]:
+    """The root's attributes: the status, the warnings, and all that a reproduction needs."""
     statuses, warnings = (groups[RUNS].arrays[name][1].ravel() for name in ("status", "warnings"))
     seen: dict[str, set[str]] = {}
     for machine in machines:
@@ -102,7 +103,10 @@ def root_attributes(
 
 
 def publish(
-    location: Location, manifest: Manifest, groups: dict[str, Table], attributes: dict[str, Any]
+    location: Location,
+    manifest: Manifest,
+    groups: dict[str, LabelledArrays],
+    attributes: dict[str, Any],
 ) -> None:
     """Replaces the results. Until its last write, the store reads as unfinished."""
     earlier = (nodes.read_metadata(location, ROOT) or {}).get("attributes", {})

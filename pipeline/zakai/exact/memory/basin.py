@@ -24,13 +24,10 @@ NOT_OPTIMAL = (
 
 
 def refusal(problem: Problem) -> str | None:
+    """Why Basin's filter is not for this problem, with the remedy; or None."""
     model = problem.model
     if fault := volterra.fault(model):
         return f"{fault}, and Basin's filter is for linear equations. Use monte_carlo."
-    if model.correlated:
-        return "the signal shares the observation's noise, and Basin's has its own. Use exact."
-    if any(len(law.parts) > 1 for law in model.initial):
-        return "the start is a mixture, and Basin's is normal. Use exact."
     noises = {noise for channel in model.observation for noise in channel.noises}
     ageing = [c for c in model.observation if c.volterra and any(b.has(T) for b in c.noise)]
     if ageing and len(noises) > len(model.y):
@@ -49,6 +46,7 @@ def refusal(problem: Problem) -> str | None:
 
 @np.errstate(all="ignore")
 def solve(problem: Problem) -> Estimate:
+    """Runs the filter on finer and finer cells, and extrapolates."""
     (part,) = zip(*vars(Start.of(problem.model)).values(), strict=True)
 
     def run(halvings: int) -> Answer:
@@ -75,5 +73,7 @@ def solve(problem: Problem) -> Estimate:
 
 
 def _work(problem: Problem, halvings: int) -> float:
-    rows = volterra.cell_count(problem, halvings) + sum(len(t.knots) for t in problem.measurements)
+    rows = volterra.cell_count(problem, halvings) + sum(
+        len(t.knots) for t in problem.timeline.measurements
+    )
     return float(rows * (len(problem.model.x) + len(problem.model.y))) ** 2

@@ -36,8 +36,12 @@ class BasinFilter:
         noises = sorted({1 + self.n + k for state in model.signal for k in state.noises})
         self.driving = [*range(1 + self.n), *noises]  # the signal's coefficients that are not 0
         self.samples = volterra.samples(problem)
-        looked_back = [at for m in (*self.samples, problem.readout) for at in m.origins.values()]
-        self.read = np.unique(np.maximum(np.concatenate([problem.snapshot_knots, *looked_back]), 0))
+        looked_back = [
+            at for m in (*self.samples, problem.timeline.readout) for at in m.origins.values()
+        ]
+        self.read = np.unique(
+            np.maximum(np.concatenate([problem.timeline.readout.knots, *looked_back]), 0)
+        )
         # A sample reads the present through a row of its own, after the last cell at its knot.
         sampled = np.unique(np.concatenate([np.empty(0, int), *(t.knots for t in self.samples)]))
         places = cells.closing(sampled) + 1
@@ -55,7 +59,9 @@ class BasinFilter:
             states, knots = variables(problem.model, taken), variable_knots(problem.model, taken)
             for index, knot in enumerate(taken.knots.tolist()):
                 arrivals.setdefault(knot, []).append((readings, index, states, knots[index]))
-        snapshots = {knot: place for place, knot in enumerate(problem.snapshot_knots.tolist())}
+        snapshots = {
+            knot: place for place, knot in enumerate(problem.timeline.readout.knots.tolist())
+        }
         closing = np.diff(cells.knots, append=-1) != 0
         for cell, knot in enumerate(cells.knots.tolist()):
             self._cross(cell)
@@ -157,10 +163,10 @@ class BasinFilter:
 
     def _reading(self, snapshot: int) -> tuple[float, Array, Array, Array]:
         problem = self.problem
-        states = np.array(variables(problem.model, problem.readout))
-        rows = self._rows_of(variable_knots(problem.model, problem.readout)[snapshot])
+        states = np.array(variables(problem.model, problem.timeline.readout))
+        rows = self._rows_of(variable_knots(problem.model, problem.timeline.readout)[snapshot])
         columns = self.cov.columns(rows, states)
-        f = columns[self._rows_of(problem.snapshot_knots), :, : self.n]
+        f = columns[self._rows_of(problem.timeline.readout.knots), :, : self.n]
         f[:snapshot] = np.nan
         cov = columns[rows, states]
         return self.log_mass, self.mean[rows, states], (cov + cov.T) / 2, f

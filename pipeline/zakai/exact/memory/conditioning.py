@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zakai.estimate import Survey
+from zakai.estimate import Pilot
 from zakai.exact.linear import Start
 from zakai.exact.memory import volterra
 from zakai.exact.memory.conditioning_pass import Conditioning
@@ -15,6 +15,7 @@ MOST_WORK, OPTIONAL_WORK = 2.5e9, 1e8
 
 
 def work(problem: Problem, halvings: int) -> float:
+    """The cost of one pass with its cells halved so often, to set against MOST_WORK."""
     model = problem.model
     cells = volterra.cell_count(problem, halvings)
     size = (len(model.x) + len(model.y)) * (1 + len(model.x) + len(model.signal[0].noise))
@@ -22,6 +23,8 @@ def work(problem: Problem, halvings: int) -> float:
 
 
 def solve(problem: Problem) -> Answer:
+    """The conditional law, extrapolated from passes on finer and finer cells."""
+
     def run(halvings: int) -> Answer:
         return Answer(_passes(problem, halvings)[0], None, {}, _warnings(problem))
 
@@ -31,7 +34,8 @@ def solve(problem: Problem) -> Answer:
     return volterra.extrapolated("conditioning", run, range(2, 14, 2), affordable, 1)
 
 
-def survey(problem: Problem) -> Survey:
+def pilot(problem: Problem) -> Pilot:
+    """The ranges and the innovations, from one pass on the coarsest cells."""
     law, passes = _passes(problem, 0)
     n, model, times = len(problem.model.x), problem.model, problem.record.times
     mean, cov = law.moments()
@@ -45,7 +49,7 @@ def survey(problem: Problem) -> Survey:
     for taken, scores in zip(likeliest.samples, likeliest.sample_scores, strict=True):
         innovations[taken.name] = scores
     later = problem.snapshots > problem.start
-    return Survey.of_moments(mean[:, :n], cov[:, :n, :n], later, innovations)
+    return Pilot.of_moments(mean[:, :n], cov[:, :n, :n], later, innovations)
 
 
 def _passes(problem: Problem, halvings: int) -> tuple[Posterior, list[Conditioning]]:

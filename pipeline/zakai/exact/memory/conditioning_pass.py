@@ -16,7 +16,6 @@ from zakai.estimate import Array
 from zakai.exact.linear import Readings, variable_knots, variables
 from zakai.exact.memory import volterra
 from zakai.exact.memory.volterra import Cells, Kernels
-from zakai.exact.walk import last_uses
 from zakai.problem.problem import Problem
 
 BLOCK = 32  # cells taken in at once
@@ -41,7 +40,7 @@ class Conditioning:
         self.future = np.zeros((len(cells), self.n + self.p, 1 + self.n))
         self.future[:, : self.n] = self.present
         self.held: dict[int, Array] = {}  # x at the knots that something looks back to
-        self.last_uses = last_uses(problem)
+        self.last_uses = problem.timeline.last_uses
         self.samples = volterra.samples(problem)
         self.readings = [Readings.of(model, taken, np.zeros(self.n)) for taken in self.samples]
         self.scores = np.full(cells.changes.shape, np.nan)  # the innovations, standardized
@@ -50,9 +49,9 @@ class Conditioning:
     def run(self) -> list[Array]:
         """The log mass, mean and covariance at each snapshot."""
         problem, found = self.problem, []
-        stops = self.cells.closing(problem.snapshot_knots) + 1
-        states = variables(problem.model, problem.readout)
-        knots = variable_knots(problem.model, problem.readout)
+        stops = self.cells.closing(problem.timeline.readout.knots) + 1
+        states = variables(problem.model, problem.timeline.readout)
+        knots = variable_knots(problem.model, problem.timeline.readout)
         for first, end in itertools.pairwise(np.union1d(range(0, stops[-1], BLOCK), stops)):
             self._take_in(first, end)
             for snapshot in np.flatnonzero(stops == end):

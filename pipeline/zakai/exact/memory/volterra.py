@@ -39,11 +39,13 @@ class Cells:
     @classmethod
     def of(cls, problem: Problem, halvings: int) -> Self:
         model, knots = problem.model, problem.knots
-        counts = problem.step_counts(longest_cell(problem)) << halvings
+        counts = problem.timeline.step_counts(longest_cell(problem)) << halvings
         leads = np.repeat(np.arange(1, len(knots)), counts)
         lengths = np.repeat(np.diff(knots) / counts, counts)
         left = np.cumsum(counts)[leads - 1] - 1 - np.arange(len(leads))
-        slopes = [np.where(track.observed, track.slopes, np.nan) for track in problem.tracks]
+        slopes = [
+            np.where(track.observed, track.slopes, np.nan) for track in problem.timeline.tracks
+        ]
         changes = np.reshape(slopes, (len(slopes), len(counts))).T[leads - 1] * lengths[:, None]
         none = np.zeros((1, len(slopes)))
         parts = [
@@ -125,7 +127,7 @@ def ages(equations: tuple[Equation, ...]) -> bool:
 
 def samples(problem: Problem) -> list[Measurements]:
     """Without the jumps of clocks, which are cells here."""
-    return [taken for taken in problem.measurements if TICK not in taken.values]
+    return [taken for taken in problem.timeline.measurements if TICK not in taken.values]
 
 
 def longest_cell(problem: Problem) -> float:
@@ -136,8 +138,8 @@ def longest_cell(problem: Problem) -> float:
 
 
 def cell_count(problem: Problem, halvings: int) -> int:
-    jumps = sum(len(ticks.knots) for ticks in problem.ticks.values())
-    count = int(problem.step_counts(longest_cell(problem)).sum()) << halvings
+    jumps = sum(len(ticks.knots) for ticks in problem.timeline.ticks.values())
+    count = int(problem.timeline.step_counts(longest_cell(problem)).sum()) << halvings
     return count + jumps * (CELLS_A_JUMP << halvings if ages(problem.model.observation) else 1)
 
 
@@ -187,7 +189,7 @@ def _jumps(problem: Problem, channel: Equation) -> tuple[Array, Array, Array]:
     """The knots at which a clock jumps, by how much, and the record's changes or NaN."""
     assert channel.clock is not None
     times, sizes = clock_jumps(channel.clock, problem.model.parameters, problem.start, problem.end)
-    knots, changes = problem.knot_at(times), np.full(len(times), np.nan)
-    if ticks := problem.ticks.get(channel.name):
+    knots, changes = problem.timeline.knot_at(times), np.full(len(times), np.nan)
+    if ticks := problem.timeline.ticks.get(channel.name):
         changes[np.searchsorted(knots, ticks.knots)] = ticks.changes
     return knots, sizes, changes

@@ -1,1 +1,1 @@
-"""What is kept of paths."""
+"""What is kept of islands of particles: sums that merge, and give the standard errors."""

@@ -20,7 +20,7 @@ class Side(NamedTuple):
     concentration: Array  # Σ p_b² within the group
 
 
-class Ratio(NamedTuple):
+class SelfNormalised(NamedTuple):
     """Weighted means, with e_b = f_b − f."""
 
     value: Array  # (time, figure)
@@ -41,7 +41,7 @@ class Ratio(NamedTuple):
         return first, self.second + shift * (self.first + first)
 
 
-class Moments(NamedTuple):
+class PooledMoments(NamedTuple):
     """Mean m and covariance C, with d_b = m_b − m and g_b = C_b + d_b d_bᵀ − C."""
 
     mean: Array  # (time, state)
@@ -81,7 +81,7 @@ class Moments(NamedTuple):
         return d, dd, g, gd, gg
 
 
-class Balance(NamedTuple):
+class MassVariance(NamedTuple):
     """How far the batches' shares p of the mass are from their shares q of the paths.
 
     The mean weight is a ratio too, and its logarithm has the variance B/(B − 1) · Σ (p − q)².

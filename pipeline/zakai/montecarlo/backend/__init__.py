@@ -1,0 +1,1 @@
+"""What makes the particle filter fast: generated kernels, timetables and their interpreter."""

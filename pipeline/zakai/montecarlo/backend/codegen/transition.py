@@ -1,0 +1,66 @@
+"""The programs that draw from the signal's law: its start, and one step of its motion."""
+
+import sympy as sp
+
+from zakai.model.symbols import numbered
+from zakai.model.walls import kept_inside
+from zakai.montecarlo.backend.codegen import near_walls, schemes
+from zakai.montecarlo.backend.codegen.dynamics import MIDDLE, Dynamics
+from zakai.montecarlo.backend.codegen.program import Program
+from zakai.montecarlo.backend.codegen.schemes import Vector
+
+
+def begin(dynamics: Dynamics, program: Program, _x: Vector) -> None:
+    """Draws the initial states, each from one normal or, for a mixture, from two."""
+    normals = numbered("normal", 0), numbered("normal", 1)
+    for row, law in zip(dynamics.rows.states, dynamics.model.initial, strict=True):
+        draw = law.from_normals(*normals)
+        used = {z: program.random(program.normals) for z in normals if draw.has(z)}
+        program.store(row, draw.xreplace(used))
+
+
+def step(dynamics: Dynamics, program: Program, x: Vector, first: str, last: str) -> None:
+    """One step from the stage `first` to the stage `last`, with what it adds to the log weight."""
+    x = near_walls.lost_outside(
+        program, dynamics.model, dynamics.walls, dynamics.at(program, first), x
+    )
+    moved, gain = moved_by_step(dynamics, program, x, first, last)
+    for row, value in zip(dynamics.rows.states, moved, strict=True):
+        program.store(row, value)
+    program.store(dynamics.rows.weight, program.row(dynamics.rows.weight) + gain)
+    for noise, row in enumerate(dynamics.rows.normals):
+        program.store(row, program.random(noise))
+
+
+def moved_by_step(
+    dynamics: Dynamics, program: Program, x: Vector, first: str, last: str
+) -> tuple[Vector, sp.Expr]:
+    """The states after a step, and what it adds to the log weight."""
+    motion, integrals = dynamics.motion, dynamics.rows.integrals
+    start, end, middle = (dynamics.at(program, stage) for stage in (first, last, MIDDLE))
+    if dynamics.splits:
+        moved = near_walls.split_step(
+            program, motion, dynamics.walls, dynamics.scheme, (start, middle, end), x
+        )
+        return moved, schemes.trapezoid(motion.potential, start, end, x, moved)
+    normals = [program.random(noise) for noise in range(motion.noises)]
+    # A Volterra state moves from what its earlier steps contribute to the new time.
+    stages = [(middle, middle) if i in integrals else (start, end) for i in range(len(x))]
+    origins = [program.row(integrals[i]) if i in integrals else x[i] for i in range(len(x))]
+    predicted = [
+        program.let(origin + schemes.euler_move(drift, noise, stage[0], x, normals))
+        for origin, drift, noise, stage in zip(
+            origins, motion.drift, motion.diffusion, stages, strict=True
+        )
+    ]
+    inside = kept_inside(dynamics.walls, motion.x, predicted, program.let)
+    corrections = [
+        schemes.heun_correction(motion.corrected(i, dynamics.scheme), *stage, x, inside)
+        for i, stage in enumerate(stages)
+    ]
+    if dynamics.noise_corrected:
+        more = schemes.noise_corrections(program, motion, start, end, x)
+        corrections = [heun + noise for heun, noise in zip(corrections, more, strict=True)]
+    moved = [program.let(a + b) for a, b in zip(predicted, corrections, strict=True)]
+    moved = kept_inside(dynamics.walls, motion.x, moved, program.let)
+    return moved, schemes.trapezoid(motion.potential, start, end, x, moved)

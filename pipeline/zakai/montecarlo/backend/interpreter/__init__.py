@@ -1,0 +1,1 @@
+"""Takes an island of particles through its instructions."""

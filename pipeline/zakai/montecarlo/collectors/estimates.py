@@ -1,0 +1,28 @@
+"""The conditional means of the user's `estimates`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zakai.montecarlo.backend.schedule.timetable import Timetable
+from zakai.montecarlo.collectors.collector import Collector
+from zakai.montecarlo.collectors.moments import weighted_mean
+from zakai.montecarlo.particles import Particles
+
+
+class Estimates(Collector):
+    """The kernel evaluates the formulas at the snapshots alone, so these must be among them."""
+
+    def __init__(self, timetable: Timetable, snapshots: Sequence[int]) -> None:
+        super().__init__([timetable.snapshot_steps[snapshot] for snapshot in snapshots])
+        problem = timetable.problem
+        self.means = np.zeros((len(snapshots), len(problem.model.estimates)))
+        for column, formula in enumerate(problem.model.estimates.values()):
+            for lag, origins in problem.timeline.readout.origins.items():
+                before_the_start = origins[list(snapshots)] < 0
+                self.means[before_the_start & formula.has(lag.symbol), column] = np.nan
+
+    def collect(self, place: int, particles: Particles) -> None:
+        for column, row in enumerate(particles.rows.estimates if particles.weights.any else ()):
+            (values,) = particles.read(row)
+            self.means[place, column] += weighted_mean(values, particles.weights.normalised, 0.0)

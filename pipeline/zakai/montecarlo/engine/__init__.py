@@ -1,1 +1,0 @@
-"""Takes a batch of paths through its instructions."""

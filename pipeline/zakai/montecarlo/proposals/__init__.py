@@ -1,0 +1,1 @@
+"""Proposals: the laws that a particle filter draws its paths from."""

@@ -1,0 +1,1 @@
+"""The mesh solvers that users name, one a file."""

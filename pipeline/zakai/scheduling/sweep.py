@@ -1,0 +1,146 @@
+"""A whole command: its runs checked, carried out and published."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from zakai import limits, provenance
+from zakai.errors import InputError, ZakaiError
+from zakai.experiment import Cluster, Sweep
+from zakai.plans.runs import defaults
+from zakai.plans.runs.outcome import Outcome
+from zakai.plans.runs.plan import plan_run
+from zakai.plans.runs.prepare import Preparer
+from zakai.plans.runs.records import RecordSource
+from zakai.plans.runs.run import Run
+from zakai.plans.runs.tolerance import Budget
+from zakai.scheduling.dask_workers import DaskWorkers
+from zakai.scheduling.expansion import PieceCache
+from zakai.scheduling.inline import InlineWorkers
+from zakai.scheduling.scheduler import Scheduler, Watcher, Workers
+from zakai.scheduling.task import cannot_write
+from zakai.store import write
+from zakai.store.groups import check_names, result_groups
+from zakai.store.location import Location
+from zakai.store.manifest import Entry, Manifest
+from zakai.store.tables import LabelledArrays
+from zakai.tasks.requests import Plan
+
+LONGEST_WAIT = 86400  # seconds; a tolerance that needs longer is out of reach
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A command's runs, checked, and the manifest that will describe their store."""
+
+    manifest: Manifest
+    runs: Sequence[Run | str]  # a text is the reason why a run was refused
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """A command's results, as the groups and attributes of its store."""
+
+    groups: dict[str, LabelledArrays]
+    attributes: dict[str, Any]
+
+
+def prepare(sweep: Sweep, source: RecordSource) -> Prepared:
+    """One bad combination fails alone. If all are bad, so is the input."""
+    preparer = Preparer(source)
+    runs: list[Run | str] = []
+    entries = []
+    for experiment in sweep.experiments:
+        asked = experiment.to_json()
+        try:
+            run = preparer(experiment)
+            check_names(run.problem.model)
+        except InputError as error:
+            runs.append(str(error))
+            entries.append(Entry(asked, asked, None, str(error)))
+        else:
+            runs.append(run)
+            entries.append(Entry(asked, run.resolved().to_json(), run.problem.record.digest))
+    if all(isinstance(run, str) for run in runs):
+        reason = str(runs[0])
+        # A fault in the record names its own file.
+        in_the_file = (
+            sweep.source and reason.partition(":")[0].partition(".")[0] in entries[0].asked
+        )
+        raise InputError(f"{sweep.source}: {reason}" if in_the_file else reason)
+    _check_size([run for run in runs if isinstance(run, Run)])
+    axes = {key: list(values) for key, values in sweep.axes.items()}
+    return Prepared(Manifest(sweep.name, axes, tuple(entries), provenance.build()), runs)
+
+
+def carry_out(
+    prepared: Prepared, location: Location, cluster: Cluster, client: Any, watcher: Watcher
+) -> Gathered:
+    """Does what the store is missing, and publishes the results."""
+    manifest = prepared.manifest
+    records = {
+        r.problem.record.digest: r.problem.record for r in prepared.runs if isinstance(r, Run)
+    }
+    with write.claimed(location, manifest, records.values()):
+        with contextlib.ExitStack() as stack:
+            workers: Workers = InlineWorkers(location)
+            if client is not None or cluster.kind != "inline":
+                workers = stack.enter_context(DaskWorkers(location, cluster, client, watcher.say))
+            outcomes, cache = _drive(prepared, location, workers, watcher)
+        errors = [outcome.error for outcome in outcomes if isinstance(outcome, Outcome)]
+        if all(isinstance(error, InputError) for error in errors):
+            raise errors[0] or AssertionError
+        gathered = _gather(manifest, outcomes, cache)
+        try:
+            write.publish(location, manifest, gathered.groups, gathered.attributes)
+        except OSError as error:
+            raise cannot_write(location, error) from error
+    return gathered
+
+
+def replay(prepared: Prepared, location: Location) -> Gathered:
+    """The results so far, from the pieces in the store. Computes nothing and writes nothing."""
+    return _gather(prepared.manifest, *_drive(prepared, location, None, Watcher()))
+
+
+def _drive(
+    prepared: Prepared, location: Location, workers: Workers | None, watcher: Watcher
+) -> tuple[list[Outcome | str], PieceCache]:
+    def plan(outcome: Outcome) -> Plan[None]:
+        budget = Budget(
+            lambda: LONGEST_WAIT * workers.cores if workers else math.inf,
+            watcher.say,
+            watcher.paths_planned,
+        )
+        try:
+            yield from plan_run(outcome, budget)
+        except ZakaiError as error:
+            outcome.error = error
+
+    outcomes = [run if isinstance(run, str) else Outcome(run) for run in prepared.runs]
+    cache = PieceCache(location, prepared.manifest.build)
+    Scheduler(cache, workers, watcher).run(plan(o) for o in outcomes if isinstance(o, Outcome))
+    return outcomes, cache
+
+
+def _gather(manifest: Manifest, outcomes: list[Outcome | str], cache: PieceCache) -> Gathered:
+    groups, dimensions = result_groups(manifest.axes, outcomes)
+    attributes = write.root_attributes(manifest, groups, dimensions, cache.machines.values())
+    return Gathered(groups, attributes)
+
+
+def _check_size(runs: list[Run]) -> None:
+    def cells(run: Run) -> int:
+        gridded = 2 if len(run.problem.model.states) == 2 else 1
+        named = math.prod(axis.cells for axis in run.problem.grid)
+        return named if run.problem.grid else defaults.CELLS[gridded][0] ** gridded
+
+    values = sum(len(run.solvers) * len(run.problem.snapshots) * cells(run) for run in runs)
+    if len(runs) > 1 and values > limits.SWEEP_VALUES:
+        raise InputError(
+            f"The sweep's densities have {values:,} values (runs × solvers × snapshots × cells), "
+            f"over the limit of {limits.SWEEP_VALUES:,}. Lower time.snapshots, name a coarser "
+            "grid, or split the sweep."
+        )
