@@ -65,7 +65,7 @@ def test_every_switch_is_found(text, expected):
 @pytest.mark.parametrize("start", [0, 1.7e9])
 def test_a_pulse_is_followed_only_where_it_is(start):
     pulsed = problem(f"exp(-((t - {start} - 123.4)/0.001)^2)", start)
-    counts = pulsed.step_counts(2)
+    counts = pulsed.timeline.step_counts(2)
     assert counts.sum() < 250
     ticks = np.interp(
         np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), pulsed.knots - start
@@ -84,8 +84,8 @@ def test_no_interval_spans_a_quarter_of_a_cycle(cycle):
 def test_a_stiff_stretch_alone_takes_short_steps():
     stiff = problem("-x*(0.1 + 1000*(50 < t < 51))")
     inside = stiff.knots[:-1] == 50
-    assert stiff.step_counts(2)[inside] >= 4000
-    assert stiff.step_counts(2)[~inside].sum() == 100
+    assert stiff.timeline.step_counts(2)[inside] >= 4000
+    assert stiff.timeline.step_counts(2)[~inside].sum() == 100
 
 
 def test_a_cycle_too_fast_to_follow_is_refused(monkeypatch):

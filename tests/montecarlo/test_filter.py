@@ -27,7 +27,7 @@ def test_a_filter_that_pauses_goes_on_to_the_same_bits():
 
 
 def test_moments_and_densities_are_collected_at_different_times():
-    problem = case_problem("nile", grid={"level": (0, 2000, 400)})
+    problem = case_problem("nile", grid={"x": (0, 2000, 400)})
     job = FilterJob(problem, SAMPLING)
     moments = Moments(range(job.timetable.coarse_steps), 1)
     density = Density([40], problem.model.states, problem.grid)
@@ -72,3 +72,8 @@ def test_new_parameters_are_checked():
         case_problem("nile").with_parameters({"qq": 1})
     with pytest.raises(InputError, match="not a finite number"):
         case_problem("nile").with_parameters({"q": -1})
+
+
+def test_a_step_past_the_end_is_refused():
+    with pytest.raises(ValueError, match="1871 is no step"):
+        FilterJob(case_problem("nile"), SAMPLING).particle_filter(8).run(Moments([1871], 1))

@@ -12,7 +12,7 @@ from zakai.montecarlo.backend.vector import kernel_cache
 from zakai.montecarlo.backend.vector.kernel_cache import cache_folder, load_kernel
 
 SOURCE = """
-from zakai.montecarlo.vector.jit import cached
+from zakai.montecarlo.backend.vector.jit import cached
 
 @cached
 def double(x):
@@ -69,7 +69,7 @@ def test_threads_share_one_module():
 
 def test_processes_compile_once_between_them():
     script = (
-        "from zakai.montecarlo.vector.kernel_cache import load_kernel\n"
+        "from zakai.montecarlo.backend.vector.kernel_cache import load_kernel\n"
         f"kernel = load_kernel({SOURCE!r}).double\n"
         "print(kernel(21), kernel.stats.cache_misses.total())"
     )

@@ -152,6 +152,7 @@ def bucket(monkeypatch):
     s3fs.S3FileSystem(skip_instance_cache=True).mkdir(name)
     yield f"s3://{name}"
     server.stop()
+    s3fs.S3FileSystem.clear_instance_cache()  # they remember this server's address
 
 
 def test_s3(expected, bucket, store):

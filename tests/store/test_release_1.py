@@ -97,7 +97,7 @@ def test_the_names_that_pieces_are_stored_under():
     """
     assert {f"zakai.{name}" for name in of_release_1.split()} <= set(IDS.values())
     assert len(set(IDS.values())) == len(IDS)
-    types = "Estimate Figures Pilot Record Channel Samples Trials Summary PointSummary"
+    types = "Estimate Figures Survey Record Channel Samples Trials Summary PointSummary"
     assert set(types.split()) <= TYPES.keys()
 
 

@@ -79,8 +79,8 @@ def sweep(folder):
 def tasks(folder):
     """The driver of a local cluster is its scheduler too, so its CPU time is the cost of both."""
     program = (
-        "import sys, zakai.cli, zakai.execution.demands as demands\n"
-        "demands._task_width = lambda request, cores: 1\n"
+        "import sys, zakai.cli, zakai.scheduling.expansion as expansion\n"
+        "expansion._task_width = lambda request, cores: 1\n"
         "sys.exit(zakai.cli.main())"
     )
     costs = []

@@ -43,6 +43,7 @@ class Knots:
         return self._panels[0]
 
     def knot_at(self, times: Array) -> Array:
+        """The nearest knot to each of the times, even one outside the run."""
         return nearest(self.knots, times)
 
     def step_counts(self, step: float, divisions: int = 1) -> Array:
