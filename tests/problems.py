@@ -10,6 +10,7 @@ from zakai.experiment import Experiment, ModelText, Time
 from zakai.model.build import build_model
 from zakai.problem.pose import pose
 from zakai.record import Channel, Record, Samples
+from zakai.simulation import record as simulation
 
 CASES = Path(__file__).parent / "cases"
 
@@ -80,3 +81,8 @@ def scalar(dx, dy="1.5*x*dt + dW", x="normal(0.2, 0.5)", **more):
     signal = {"x" if dx.startswith("integral") else "dx": dx}
     observation = {"y" if dy.startswith("integral") else "dy": dy} if dy else {}
     return {"signal": signal, "observation": observation, "initial": {"x": x}, **more}
+
+
+def simulate(model, settings, time):
+    """The one record of a model that has no series."""
+    return simulation.simulate(model, settings, time)[None]

@@ -11,7 +11,7 @@ from zakai import config
 from zakai.errors import InputError, RunError, ZakaiWarning
 from zakai.experiment import Cluster, Launch, Sweep
 from zakai.plans.runs.prepare import Preparer
-from zakai.plans.runs.records import fresh_records
+from zakai.plans.runs.records import FreshRecords
 from zakai.plans.runs.run import Run
 from zakai.report.progress import ProgressBar
 from zakai.scheduling.sweep import Gathered, Prepared, carry_out, prepare, replay
@@ -73,14 +73,15 @@ def single_run(
     if len(sweep.experiments) > 1:
         raise InputError("These overrides make a sweep. Give each key one value.")
     sweep = sweep if record is None else _reading_a_table(sweep)
-    return Preparer(fresh_records(record))(sweep.experiments[0])
+    return Preparer(FreshRecords(record))(sweep.experiments[0])
 
 
 def launch(what: Launch, *, client: Any = None, record: Any = None) -> tuple[Location, Gathered]:
     """Checks and carries out a command, and says where its store is."""
     location = Location.of(what.store) if what.store else None
     sweep = what.sweep if record is None else _reading_a_table(what.sweep)
-    prepared = prepare(sweep, fresh_records(record))
+    records = FreshRecords(record)
+    prepared = prepare(records.with_series(sweep), records)
     name = re.sub(r"[^\w.-]", "_", sweep.name)
     location = location or Location.of(f"outputs/{name}-{prepared.manifest.hash[:8]}.zarr")
     return location, execute(prepared, location, what.cluster, client)

@@ -80,6 +80,7 @@ class Pilot:
     log_mass: float | None = None  # at the end
     expected_jumps: Array | None = None  # (kind of jump,): of one path, over the whole run
     least_ess: float | None = None  # of its paths
+    whole: Array | None = None  # (state,): whether it was always a whole number
 
     @classmethod
     def of_moments(

@@ -12,6 +12,7 @@ from zakai.digests import later
 
 Scheme = Literal["euler", "second_order"]
 Sampler = Literal["random", "sobol"]
+InputKind = Literal["held", "linear", "jumps"]
 Resample = Literal["adaptive", "never"]
 
 
@@ -27,6 +28,11 @@ class ModelText:
     jumps: dict[str, str] = field(default_factory=dict)
     clocks: dict[str, str] = field(default_factory=dict)
     initial: dict[str, str] = field(default_factory=dict)
+    inputs: dict[str, InputKind] = later(factory=dict)
+    let: dict[str, str] = later(factory=dict)
+    resets: dict[str, str] = later(factory=dict)
+    bounds: dict[str, tuple[str | None, str | None]] = later(factory=dict)
+    indices: dict[str, int] = later(factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,9 @@ class Observations:
     sheet: str | None = None
     seed: int = 0
     intervals: int = 100
+    inputs_file: str | None = later()
+    series: str | None = later()  # the column that tells the series in one file apart
+    select: str | None = later()  # the one of them to run
 
 
 @dataclass(frozen=True)

@@ -24,5 +24,6 @@ RECORD_STUDY = 3 * 10**6
 PILOT_KEY: Key = (0, PILOT, 0)  # a pilot is the same for every seed
 
 # What an island's generators are for: the steps of forward paths, those of backward paths from
-# `points` and from the grid's cells, the initial states, the jumps and the resampling.
-Purpose = Literal["paths", "points", "cells", "start", "jumps", "resampling"]
+# `points` and from the grid's cells, the initial states, the jumps, the exact
+# samplers and the resampling.
+Purpose = Literal["paths", "points", "cells", "start", "jumps", "draws", "resampling"]

@@ -18,6 +18,7 @@ class Columns:
     samples: tuple[str, ...] = ()
     delays: dict[str, str] = field(default_factory=dict)  # a sample to the column of its delay
     states: tuple[str, ...] = ()  # optional columns: the true signal, to draw beside the estimate
+    inputs: dict[str, str] = field(default_factory=dict)  # each to held, linear or jumps
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,21 @@ class Samples:
 
 
 @dataclass(frozen=True)
+class Covariate:
+    """The values of one input, at times of its own. Missing ones are left out."""
+
+    times: Array  # ascending; only those of doses may repeat
+    values: Array
+    source: str = "the record"
+    lines: Array | None = None
+    known_until: float | None = None  # if it is held and has a file of its own
+
+    def place(self, index: int) -> str:
+        """Where a value is, for a message."""
+        return _place(self.source, self.lines, self.times, index)
+
+
+@dataclass(frozen=True)
 class Record:
     """All that was observed: continuous channels and samples, at shared times."""
 
@@ -50,6 +66,7 @@ class Record:
     source: str = "the record"
     lines: Array | None = None  # the line of the source that each time stands on
     warnings: tuple[str, ...] = ()
+    inputs: dict[str, Covariate] = field(default_factory=dict)
 
     @cached_property
     def digest(self) -> str:
@@ -59,6 +76,9 @@ class Record:
         for name, series in sorted({**self.channels, **self.samples}.items()):
             hashed.update(name.encode())
             arrays += vars(series).values()
+        for name, covariate in sorted(self.inputs.items()):
+            hashed.update(name.encode())
+            arrays += covariate.times, covariate.values
         for array in arrays:
             if array is not None:
                 # One spelling of NaN and of zero.
@@ -68,9 +88,15 @@ class Record:
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
-        if self.lines is None:
-            return f"{self.source}, at t = {self.times[row]:.10g}"
-        return f"{self.source}, line {int(self.lines[row])}"
+        return _place(self.source, self.lines, self.times, row)
+
+
+def _place(source: str, lines: Array | None, times: Array, row: int) -> str:
+    return (
+        f"{source}, at t = {times[row]:.10g}"
+        if lines is None
+        else f"{source}, line {int(lines[row])}"
+    )
 
 
 def jump_column(channel: str) -> str:

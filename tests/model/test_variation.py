@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.problems import model_text, posed, scalar
+from tests.problems import model_text, posed, scalar, simulate
 from zakai.errors import InputError
 from zakai.experiment import Observations, Time
 from zakai.model.build import build_model
@@ -11,7 +11,6 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.intervals import Interval, enclose
 from zakai.model.switches import switch_times
 from zakai.model.symbols import T
-from zakai.simulation.record import simulate
 
 CREST = np.arccos([0.999999]) / 2 / np.pi * [-1, 1]
 FORMULAS = """

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from tests.montecarlo.running import STANDARD_ERRORS, filtered
-from tests.problems import model_text, posed
+from tests.problems import model_text, posed, simulate
 from zakai.experiment import Observations, Time
 from zakai.model.build import build_model
-from zakai.simulation.record import simulate
 
 
 def model(signal, initial):

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.problems import model_text
+from tests.problems import model_text, simulate
 from zakai.errors import InputError
 from zakai.experiment import Observations, Time
 from zakai.model.build import build_model
-from zakai.simulation.record import simulate
 
 
 def simulated(end=1, intervals=100, seed=0, **sections):

@@ -50,9 +50,7 @@ def test_case(name, store):
         log_integral = np.log(phi.sum() * cell) + final.log_scale
         assert log_integral == pytest.approx(final.log_mass.sel(solver=solver).item(), abs=1e-3)
         assert final.reliable.sel(solver=solver)
-    others = [line for line in final.warnings.splitlines() if "filter is not optimal" not in line]
-    assert not others
-    assert bool(final.warnings) == (name == "volterra_observation")
+    assert not final.warnings
 
 
 @pytest.mark.parametrize("name", case_names("defaults"))

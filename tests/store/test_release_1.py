@@ -20,7 +20,7 @@ from zakai import config
 from zakai.digests import digest, hashed_keys, later
 from zakai.experiment import Sampling
 from zakai.model import parser
-from zakai.plans.runs.records import fresh_records
+from zakai.plans.runs.records import FreshRecords
 from zakai.scheduling.sweep import prepare
 from zakai.store.pieces import TYPES
 from zakai.tasks.entries import IDS
@@ -40,7 +40,7 @@ UNFINISHED = {  # the command, and the final mean that release 1.0 shows
 @pytest.mark.parametrize("name", HASHES)
 def test_an_experiment_keeps_its_hash(name):
     sweep = config.load(CASES / name / "experiment.yaml" if "/" in name else name).sweep
-    assert prepare(sweep, fresh_records()).manifest.hash == HASHES[name]
+    assert prepare(sweep, FreshRecords()).manifest.hash == HASHES[name]
 
 
 def test_an_experiment_keeps_its_default_store(store):

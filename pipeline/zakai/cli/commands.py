@@ -76,7 +76,7 @@ def reproduce(arguments: Namespace) -> int:
 def simulate(arguments: Namespace) -> int:
     from zakai.model.build import build_model
     from zakai.observations.write import write_csv
-    from zakai.simulation.record import simulate as simulate_record
+    from zakai.plans.runs.records import FreshRecords
 
     what = config.load(
         arguments.subject, arguments.overrides, multirun=False, config_dir=arguments.config_dir
@@ -90,6 +90,8 @@ def simulate(arguments: Namespace) -> int:
             "observations.file=null, and set time.start and time.end."
         )
     model = build_model(experiment.model)
-    record = simulate_record(model, experiment.observations, experiment.time)
-    write_csv(record, model.columns, arguments.output or sys.stdout)
+    records, settings = FreshRecords(), experiment.observations
+    drawn = records.by_series(experiment, model)
+    chosen = drawn if settings.select is None else {settings.select: records(experiment, model)}
+    write_csv(chosen, model.columns, arguments.output or sys.stdout, settings.series)
     return 0

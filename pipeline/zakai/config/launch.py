@@ -12,7 +12,7 @@ from zakai.config.checks import checked_cluster, checked_experiment, value_at
 from zakai.config.groups import Choice, Composer, Source
 from zakai.config.interpolation import interpolated
 from zakai.config.library import Library, at_home
-from zakai.config.overrides import RECORD, STORE, Override, check_runs, parse
+from zakai.config.overrides import INPUTS_FILE, RECORD, STORE, Override, check_runs, parse
 from zakai.config.settings import Fault, Key, Origin, Settings, Verbatim, keys_of, lookup, nested
 from zakai.errors import InputError, suggest
 from zakai.experiment import Cluster, Experiment, Launch, Sweep
@@ -155,6 +155,8 @@ def _overridden(settings: Settings, override: Override, value: Any) -> Settings:
     change = Settings.written_at(Origin(override.place), nested(key, value))
     params = lookup(settings.tree, PARAMS)
     params = params if isinstance(params, dict) else {}
+    with settings.blamed():
+        params = params | schema.scalar_parameters(params)
     with change.blamed():
         schema.check_key(key, ((*PARAMS, name) for name in params))
         if key == ("model",) and lookup(value, ("signal",)):
@@ -175,12 +177,15 @@ def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:
     for key in tree:
         schema.check_key((key,))
     experiment = checked_experiment({key: tree[key] for key in tree if key not in PLACEMENT})
-    file = experiment.observations.file
-    if file is None or "://" in file:
-        return experiment
-    path = settings.origin(RECORD).folder / at_home(file)
-    absolute = path.parent.resolve() / path.name  # a link keeps its own suffix
-    observations = dataclasses.replace(experiment.observations, file=str(absolute))
+    files = {}
+    for setting in (RECORD, INPUTS_FILE):
+        file = getattr(experiment.observations, setting[-1])
+        if file is not None and "://" not in file:
+            path = settings.origin(setting).folder / at_home(file)
+            files[setting[-1]] = str(
+                path.parent.resolve() / path.name
+            )  # a link keeps its own suffix
+    observations = dataclasses.replace(experiment.observations, **files)  # type: ignore[arg-type]
     return dataclasses.replace(experiment, observations=observations)
 
 

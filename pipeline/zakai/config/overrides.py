@@ -19,6 +19,7 @@ from zakai.config.settings import Key, Verbatim
 from zakai.errors import InputError
 
 RECORD, STORE = ("observations", "file"), ("store",)
+INPUTS_FILE = ("observations", "inputs_file")
 WORD = re.compile(r"(\+{0,2}|~)\s*([^\s.=+~-][^.=]*(?:\.[^.=]+){0,9})(?:=(.*))?", re.DOTALL)
 FUNCTION = re.compile(r"(range|choice|glob|sort|tag|interval|shuffle|int|float|str|bool)\s*\(")
 QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
@@ -67,7 +68,7 @@ def _override(word: str, may_sweep: bool, options: Options) -> Override:
     key = tuple(name.split("."))
     if prefix == "~":
         return Override(place, prefix, key, (None,), False)
-    if key in (RECORD, STORE):
+    if key in (RECORD, INPUTS_FILE, STORE):
         is_one = key == STORE or not may_sweep or os.path.exists(_path(text) or "")  # noqa: PTH110
         values: list[Any] = [_path(piece) for piece in ([text] if is_one else _pieces(text, place))]
     else:

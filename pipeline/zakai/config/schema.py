@@ -30,6 +30,10 @@ def convert(kind: Any, value: Any, key: Key) -> Any:
     if _is_section(kind):
         return _section(kind, value, key)
     origin, arguments = get_origin(kind), get_args(kind)
+    if key == ("model", "inputs") and not isinstance(value, dict):
+        value = dict.fromkeys(_tuple((str, ...), value, key), "held")
+    if key == ("model", "params") and isinstance(value, dict):
+        value = scalar_parameters(value)
     if origin is dict:
         entries = _mapping(value, key).items()
         return {name: convert(arguments[1], item, (*key, name)) for name, item in entries}
@@ -39,8 +43,29 @@ def convert(kind: Any, value: Any, key: Key) -> Any:
         if value not in arguments:
             raise expected(" or ".join(map(repr, arguments)), value, key)
         return value
+    if value is None and NoneType in arguments:
+        return None
     # A union offers one type, or a count first and a list last.
     return convert(_options(kind)[-1 if isinstance(value, list | tuple) else 0], value, key)
+
+
+def scalar_parameters(params: dict[str, Any]) -> dict[str, Any]:
+    """A list k becomes k0, k1 and so on, and a list of lists m becomes m0_0, m0_1 and so on. A
+    parameter that is given under such a name itself overrides the list's."""
+
+    def elements(name: str, value: Any, joint: str = "") -> Iterator[tuple[str, Any]]:
+        if not isinstance(value, list | tuple):
+            yield name, value
+            return
+        if len({len(item) if isinstance(item, list | tuple) else -1 for item in value}) != 1:
+            raise expected(
+                "numbers, or rows of them of one length", value, ("model", "params", name)
+            )
+        for place, item in enumerate(value):
+            yield from elements(f"{name}{joint}{place}", item, "_")
+
+    found = dict(pair for name, value in params.items() for pair in elements(name, value))
+    return found | {name: params[name] for name in params if name in found}
 
 
 def check_key(key: Key, others: Iterable[Key] = ()) -> None:
@@ -126,7 +151,7 @@ def _tuple(kinds: tuple[Any, ...], value: Any, key: Key) -> tuple[Any, ...]:
     if kinds[-1] is ...:
         kinds = kinds[:1] * len(items)
     elif len(items) != len(kinds):
-        raise expected("[low, high, cells]", value, key)
+        raise expected("[low, high, cells]" if len(kinds) == 3 else "[low, high]", value, key)
     return tuple(convert(kind, item, key) for kind, item in zip(kinds, items, strict=True))
 
 

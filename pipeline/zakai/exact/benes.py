@@ -40,6 +40,8 @@ def drifts(model: Model) -> list[Drift] | None:
     """Those of the states that are not linear, if this is a Beneš model."""
     hidden = frozenset(model.hidden)
     bent = [state for state in model.signal if affine_form(state.drift, hidden) is None]
+    if model.doses or model.resets or model.correlated_start:
+        return None
     if not bent or nonlinearity(model, exempt=[state.name for state in bent]):
         return None
     found = [drift for state in bent if (drift := _recognised(model, state))]
@@ -111,7 +113,7 @@ def _divided_by_cosh(start: Start, drift: Drift, most_parts: int) -> Start | Non
     u, spread = drift.offset + k * start.means[:, i], k * start.sds[:, i]
     if not spread.any():
         log_weights = start.log_weights - np.logaddexp(u, -u) + math.log(2)
-        return Start(log_weights, start.means, start.sds) if len(u) <= most_parts else None
+        return Start(log_weights, start.means, start.factors) if len(u) <= most_parts else None
     reach = float(np.max(np.abs(u) + 10 * spread))
     if reach > WIDEST_START:
         return None
@@ -124,7 +126,7 @@ def _divided_by_cosh(start: Start, drift: Drift, most_parts: int) -> Start | Non
     means, sds = (np.repeat(values, len(tau), axis=0) for values in (start.means, start.sds))
     means[:, i] -= (np.outer(u * spread**2 / k, tau) / shrink).ravel()
     sds[:, i] /= np.sqrt(shrink).ravel()
-    return Start(log_weights.ravel(), means, sds)
+    return Start.independent(log_weights.ravel(), means, sds)
 
 
 def _exit_times(reach: float) -> tuple[Array, Array]:

@@ -35,6 +35,8 @@ def chain_of(problem: Problem) -> Chain | str:
     model = problem.model
     if any(state.drift != 0 or state.noises for state in model.signal):
         return "the signal jumps, and also moves in between"
+    if model.doses or model.resets:
+        return "the signal jumps, and also has doses or resets"
     if any(law.name != "point" for start in model.initial for _, law in start.parts):
         return "the signal jumps, and starts from a continuous law"
     sizes = [_sizes(model, jump) for jump in model.jumps]

@@ -4,6 +4,7 @@ There the drift is affine and the potential quadratic, so each piece of time is 
 read off the flow of a Hamiltonian matrix. Stiff pieces are built short and then doubled.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -16,8 +17,9 @@ from zakai.exact.linearity import gradient
 from zakai.exact.posterior import Answer, Posterior
 from zakai.exact.refine import by_halving
 from zakai.exact.walk import walk
-from zakai.model.evaluate import evaluate_all
+from zakai.model.evaluate import Values, evaluate_all
 from zakai.model.pathwise import Pathwise
+from zakai.problem.events import Changes
 from zakai.problem.problem import Problem
 
 MOST_HELD = 2000  # values of the state that wait for a late sample or a lagged estimate
@@ -35,7 +37,9 @@ def solve(problem: Problem, start: Start | None = None) -> Answer:
     mean, cov = (moment[-1] for moment in first.moments())
     sd = np.sqrt(np.diag(cov))[:n]
     centre = np.where((np.abs(mean[:n]) > FAR * sd) & (sd > 0), mean[:n], 0)
-    if not (varying or centre.any() or law.reach > STIFF):
+    if problem.model.map and centre.any():  # a map's steps can't be halved
+        first = walk(problem, pieces, Kalman(problem, start, centre, False))
+    if problem.model.map or not (varying or centre.any() or law.reach > STIFF):
         return Answer(first, None, {"method": "kalman", "steps": len(pieces)})
 
     def run(finer: mesh.Pieces) -> Posterior:
@@ -57,7 +61,7 @@ class Kalman:
         self.reach = 0.0
         self.log_weights = start.log_weights.copy()
         self.mean = (start.means - centre)[:, :, None]
-        self.factor = start.sds[:, :, None] * np.eye(self.n)
+        self.factor = start.factors.copy()
         self.held: list[int] = []
         self.readings = [
             Readings.of(model, taken, centre) for taken in problem.timeline.measurements
@@ -70,7 +74,12 @@ class Kalman:
     compose = staticmethod(gaussian_steps.compose)
 
     def motion(self, pieces: mesh.Pieces) -> Array:
-        n, lengths = self.n, pieces.lengths(self.problem)
+        n, lengths, model = self.n, pieces.lengths(self.problem), self.problem.model
+        if model.map:
+            values = self.problem.timeline.feedback(
+                pieces.intervals, self.problem.knots[pieces.intervals]
+            )
+            return self._affine(model.map.updates, model.map.marks, values, len(pieces))
         integral, addition = mesh.magnus(self.problem, pieces, self._hamiltonian, self.varying)
         # The spectral radius of the entries' sizes is a rate that doesn't depend on units.
         sizes = np.max(np.abs(integral) / lengths[:, None, None], axis=0)
@@ -88,6 +97,10 @@ class Kalman:
         taken = self.readings[series]
         rows = np.column_stack([taken.slopes[which], taken.misfits[which]])
         return gaussian_steps.of_measurements(rows, taken.log_peaks[which])
+
+    def changing(self, series: Changes, which: slice) -> Array:
+        """The steps of some doses or resets."""
+        return self._affine(series.after, (), series.values_of(which), len(series.knots[which]))
 
     def advance(self, step: Array) -> None:
         n = self.n
@@ -127,6 +140,21 @@ class Kalman:
         rows = self._rows(-1, snapshot)
         mean = self.mean[:, rows, 0] + self.centre[self.sources[-1][0]]
         return self.log_weights.copy(), mean, self.factor[:, rows] @ self.factor[:, rows].mT
+
+    def _affine(
+        self, after: Sequence[sp.Expr], marks: tuple[sp.Symbol, ...], values: Values, count: int
+    ) -> Array:
+        """The steps that take the states to `after`, which is linear in them and in the marks."""
+        n, x = self.n, self.problem.model.x
+        values = {**values, **dict(zip(x, self.centre, strict=True)), **dict.fromkeys(marks, 0.0)}
+        entries = (entry for state in after for entry in (*gradient(state, (*x, *marks)), state))
+        table = evaluate_all(entries, values, (count,)).T.reshape(count, n, n + len(marks) + 1)
+        steps = np.zeros((count, 3 * n + 1, n + 1))
+        move, spread, _, _ = gaussian_steps.parts(steps)
+        move[..., :n], move[..., n] = table[..., :n], table[..., -1] - self.centre
+        if marks:
+            spread[:] = gaussian_steps.narrowed(np.concatenate([table[..., n:-1], spread], axis=2))
+        return steps
 
     def _rows(self, series: int, index: int) -> list[int]:
         """Where the states and the lags of a measurement or a snapshot are."""

@@ -5,10 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
 from zakai.estimate import Array
 from zakai.exact.linearity import gradient
-from zakai.model.evaluate import evaluate, evaluate_all
+from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Model
 from zakai.model.symbols import TICK, VALUE
 from zakai.problem.events import Evaluations, Measurements
@@ -16,24 +17,36 @@ from zakai.problem.events import Evaluations, Measurements
 
 @dataclass(frozen=True)
 class Start:
-    """A mixture of normal laws with independent states. A point has an sd of 0."""
+    """A mixture of normal laws, each mean + factor·noise. A point has a factor of 0."""
 
     log_weights: Array  # (part,)
     means: Array  # (part, state)
-    sds: Array
+    factors: Array  # (part, state, noise); diagonal, unless the start is correlated
 
     @classmethod
     def of(cls, model: Model) -> "Start":
-        def numbers(*formulas: object) -> list[float]:
-            return [float(evaluate(formula, model.parameters)) for formula in formulas]
+        n, parts = len(model.x), []
+        at_zero = model.parameters | dict.fromkeys(model.x, 0.0)
+        for chosen in itertools.product(*(mixture.parts for mixture in model.initial)):
+            weights = evaluate_all((weight for weight, _ in chosen), model.parameters)
+            mean, factor = np.zeros(n), np.zeros((n, n))
+            for i in model.start_order if np.all(weights > 0) else ():
+                centre, *sd = chosen[i][1].arguments
+                mean[i], factor[i, i] = evaluate_all((centre, sp.Add(*sd)), at_zero)
+                if centre.free_symbols & model.hidden:
+                    slopes = evaluate_all(gradient(centre, model.x), at_zero)
+                    mean[i], factor[i] = mean[i] + slopes @ mean, factor[i] + slopes @ factor
+            parts += [(np.log(weights).sum(), mean, factor)] if np.all(weights > 0) else []
+        return cls(*map(np.array, zip(*parts, strict=True)))
 
-        choices = [
-            [[*numbers(weight, *law.arguments), 0.0][:3] for weight, law in mixture.parts]
-            for mixture in model.initial
-        ]
-        table = np.array(list(itertools.product(*choices)))
-        table = table[np.all(table[:, :, 0] > 0, axis=1)]
-        return cls(np.log(table[:, :, 0]).sum(axis=1), table[:, :, 1], table[:, :, 2])
+    @classmethod
+    def independent(cls, log_weights: Array, means: Array, sds: Array) -> "Start":
+        return cls(log_weights, means, sds[:, :, None] * np.eye(sds.shape[1]))
+
+    @property
+    def sds(self) -> Array:
+        """(part, state), for a start that is not correlated."""
+        return np.diagonal(self.factors, axis1=1, axis2=2)
 
 
 @dataclass(frozen=True)

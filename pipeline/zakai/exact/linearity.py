@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from zakai.model.functions import Shared, Where
 from zakai.model.model import Model
 
 MOST_TERMS = 500  # that a formula may expand to, in search of a cancellation
@@ -17,7 +18,13 @@ def is_affine(expression: sp.Expr, hidden: Collection[sp.Symbol]) -> bool:
     if expression.is_Symbol or expression.free_symbols.isdisjoint(hidden):
         return True
     moving = [part for part in expression.args if not part.free_symbols.isdisjoint(hidden)]
-    linear = expression.is_Add or (expression.is_Mul and len(moving) == 1)
+    chooses = isinstance(expression, Where) and expression.args[0] not in moving
+    linear = (
+        expression.is_Add
+        or isinstance(expression, Shared)
+        or chooses
+        or (expression.is_Mul and len(moving) == 1)
+    )
     return linear and all(is_affine(part, hidden) for part in moving)
 
 
@@ -49,6 +56,12 @@ def nonlinearity(model: Model, exempt: Collection[str] = ()) -> str | None:
             return f"the drift of {equation.name} is not linear in the states"
         if any(term.free_symbols & hidden for term in equation.noise):
             return f"the noise of {equation.name} depends on a state"
+    for after in (*model.doses.values(), model.resets):
+        if any(affine_form(state, hidden) is None for state in after):
+            return "a dose or a reset is not linear in the states"
+    for name, update in zip(model.states, model.map.updates if model.map else (), strict=False):
+        if model.map and affine_form(update, hidden | set(model.map.marks)) is None:
+            return f"the map of {name} is not linear, with normal draws of a known spread"
     for name, law in model.samples.items():
         if law.name not in ("normal", "lognormal"):
             return f"the sample {name} is {law.name}, not normal"
@@ -60,6 +73,9 @@ def nonlinearity(model: Model, exempt: Collection[str] = ()) -> str | None:
         for _, law in start.parts:
             if law.name not in ("point", "normal"):
                 return f"{state} starts {law.name}, not normal or at a point"
+            centre, *sd = law.arguments
+            if affine_form(centre, hidden) is None or sp.Tuple(*sd).free_symbols & hidden:
+                return f"the start of {state} is not linear in the other states"
     if math.prod(len(start.parts) for start in model.initial) > MOST_STARTS:
         return f"the initial mixtures make over {MOST_STARTS} cases"
     return None

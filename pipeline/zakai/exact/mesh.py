@@ -54,18 +54,20 @@ class Pieces:
 
 
 def varying_parts(problem: Problem) -> list[sp.Expr]:
-    """The parts of the coefficients that change with time or with the record, and with no state."""
+    """The parts of the coefficients that change between knots, and with no state."""
     model = problem.model
     equations = (*model.signal, *model.observation)
     formulas = [term for equation in equations for term in (equation.drift, *equation.noise)]
     formulas += [equation.clock.diff(T) for equation in equations if equation.clock is not None]
     formulas += [jump.rate for jump in model.jumps]
 
+    steady = {*model.parameters, *(each.symbol for each in model.inputs if each.kind == "held")}
+
     def parts(formula: sp.Expr) -> Iterator[sp.Expr]:
         if formula.free_symbols & model.hidden:
             for part in formula.args:
                 yield from parts(part)
-        elif not formula.free_symbols <= model.parameters.keys():
+        elif not formula.free_symbols <= steady:
             yield formula
 
     return list(dict.fromkeys(part for formula in formulas for part in parts(formula)))

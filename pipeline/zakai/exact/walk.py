@@ -13,7 +13,7 @@ import numpy as np
 from zakai.estimate import Array
 from zakai.exact.mesh import Pieces
 from zakai.exact.posterior import Posterior
-from zakai.problem.events import Holds, Measurements, Releases, Snapshots
+from zakai.problem.events import Changes, Holds, Measurements, Releases, Snapshots
 from zakai.problem.problem import Problem
 
 BLOCK_NUMBERS = 2**16  # in the steps that are built at once
@@ -26,6 +26,7 @@ class Filter(Protocol):
 
     def motion(self, pieces: Pieces) -> Array: ...
     def weighing(self, series: int, which: slice) -> Array: ...
+    def changing(self, series: Changes, which: slice) -> Array: ...
     def compose(self, first: Array, second: Array) -> Array: ...
     def advance(self, step: Array) -> None: ...
     def hold(self, knot: int) -> None: ...
@@ -46,10 +47,12 @@ def most_held(problem: Problem) -> int:
 
 def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
     """Takes the filter through the problem's timeline, and returns what it reads."""
-    measurements = problem.timeline.measurements
-    stops = problem.timeline.by_knot(*(taken for taken in measurements if not taken.origins))
+    timeline, measurements = problem.timeline, problem.timeline.measurements
+    # Where states change at once, their order with the measurements matters, so all are stops.
+    prompt = [taken for taken in measurements if not (taken.origins or timeline.changes)]
+    stops = timeline.by_knot(*prompt)
     readings = []
-    steps = _steps(problem, pieces, law, np.array(list(stops)))
+    steps = _steps(problem, pieces, law, np.array(list(stops)), prompt)
     leads_to, step = next(steps)
     for stop, (knot, events) in enumerate(stops.items()):
         while leads_to == stop:
@@ -57,6 +60,8 @@ def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
             leads_to, step = next(steps, (-1, step))
         for series, index in events:
             match series:
+                case Changes():
+                    law.advance(law.changing(series, slice(index, index + 1))[0])
                 case Holds():
                     law.hold(knot)
                 case Measurements():
@@ -69,21 +74,17 @@ def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
 
 
 def _steps(
-    problem: Problem, pieces: Pieces, law: Filter, stops: Array
+    problem: Problem, pieces: Pieces, law: Filter, stops: Array, prompt: list[Measurements]
 ) -> Iterator[tuple[int, Array]]:
     """Composed steps in order, each with the number of the stop that it leads to."""
     # Piece i has the place 2i + 1, and a knot the even place between its two pieces.
     places = 2 * np.searchsorted(pieces.intervals, np.arange(len(problem.knots)))
-    prompt = {
-        series: places[taken.knots]
-        for series, taken in enumerate(problem.timeline.measurements)
-        if not taken.origins
-    }
+    weighed = {problem.timeline.measurements.index(taken): places[taken.knots] for taken in prompt}
     stop_places, block = places[stops], max(BLOCK_NUMBERS // law.step_size, 8)
     for low in range(0, len(pieces), block):
         high = min(low + block, len(pieces))
         steps, keys = [law.motion(pieces[low:high])], [2 * np.arange(low, high) + 1]
-        for series, at in prompt.items():
+        for series, at in weighed.items():
             which = slice(*np.searchsorted(at, [2 * low + (low > 0), 2 * high + 1]))
             steps.append(law.weighing(series, which))
             keys.append(at[which])

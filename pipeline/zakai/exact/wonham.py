@@ -16,6 +16,7 @@ from zakai.exact.posterior import Answer, Posterior
 from zakai.exact.refine import by_halving
 from zakai.exact.walk import walk
 from zakai.model.evaluate import evaluate, evaluate_all
+from zakai.problem.events import Changes
 from zakai.problem.problem import Problem
 
 
@@ -71,6 +72,9 @@ class Wonham:
         peak = np.nan_to_num(logs.max(axis=1), neginf=0, nan=np.nan)
         moved = self.compose(_normalized(np.exp(logs - peak[:, None]), peak), step)
         self.logs = (np.log(moved[:, :-1]) + moved[:, -1:]).T.reshape(self.logs.shape)
+
+    def changing(self, series: Changes, which: slice) -> Array:
+        raise AssertionError("chain_of refuses doses and resets")
 
     def hold(self, knot: int) -> None:
         self.held.append(knot)

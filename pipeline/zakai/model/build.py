@@ -3,13 +3,11 @@
 import ast
 import copyreg
 import dataclasses
-import itertools
 import json
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -17,23 +15,28 @@ import sympy as sp
 from zakai.digests import digest, hashed_fields
 from zakai.errors import InputError, suggest
 from zakai.experiment import ModelText
+from zakai.model.arrays import Line, written_out
 from zakai.model.checks import check_parameters, check_structure
-from zakai.model.functions import exact_at_zero
+from zakai.model.equations import signal_parts
 from zakai.model.laws import Law, Mixture
-from zakai.model.model import Equation, Jump, Model
-from zakai.model.symbols import S, T, numbered
-from zakai.model.syntax import EquationError, name_of, plain_name, syntax_tree, too_deep
-from zakai.model.vocabulary import DT, Vocabulary, is_integral
+from zakai.model.maps import map_parts
+from zakai.model.model import Input, Model
+from zakai.model.reading import reading
+from zakai.model.symbols import S, at_the_start
+from zakai.model.syntax import EquationError, name_of, plain_name
+from zakai.model.vocabulary import DT, Vocabulary, map_step
 
-Terms = dict[sp.Symbol, sp.Expr]  # a differential to its coefficient
-MOST_JUMP_KINDS = 64
 
-
-def build_model(text: ModelText, estimates: dict[str, str] | None = None) -> Model:
-    """Models that differ only in their parameters' values are parsed once."""
+def build_model(
+    text: ModelText, estimates: dict[str, str] | None = None, first_inputs: Sequence[float] = ()
+) -> Model:
+    """Models that differ only in their parameters' values are parsed once. `first_inputs` are the
+    inputs' values at the start, once a record has given them."""
     blank = dataclasses.replace(text, params=dict.fromkeys(text.params, 0.0))
     model = _parsed(json.dumps([hashed_fields(blank), estimates or {}]))
-    return with_parameters(model, text.params)
+    firsts = zip(model.inputs, map(np.float64, first_inputs), strict=False)
+    values = model.parameters | {at_the_start(each.symbol): value for each, value in firsts}
+    return with_parameters(dataclasses.replace(model, parameters=values), text.params)
 
 
 def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
@@ -43,181 +46,123 @@ def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
             f"model.params: there is no parameter '{name}'. {suggest(name, model.text.params)}"
         )
     text = dataclasses.replace(model.text, params=model.text.params | dict(values))
-    numbers = dict(zip(model.parameters, map(np.float64, text.params.values()), strict=True))
+    numbers = model.parameters | dict(
+        zip(model.parameters, map(np.float64, text.params.values()), strict=False)
+    )
     model = dataclasses.replace(model, text=text, parameters=numbers)
     check_parameters(model)
     return model
 
 
-# A worker reads the text again, once: that is smaller and quicker than pickled SymPy.
-copyreg.pickle(Model, lambda model: (build_model, (model.text, model.estimate_text)))
+def _as_text(model: Model) -> tuple:
+    """A worker reads the text again, once: that is smaller and quicker than pickled SymPy."""
+    first_inputs = list(model.parameters.values())[len(model.text.params) :]
+    return build_model, (model.text, model.estimate_text, first_inputs)
+
+
+copyreg.pickle(Model, _as_text)
 
 
 @lru_cache(maxsize=64)
 def _parsed(spelling: str) -> Model:
     fields, estimates = json.loads(spelling)
-    text = ModelText(**fields)
+    typed = ModelText(**fields)
+    text = written_out(typed)
     words = Vocabulary.of(text)
-    sizes: dict[sp.Symbol, Mixture] = {}
-    signal, changes, drawn = [], [], {}
-    for line, state in zip(text.signal.items(), words.declared["state"].items(), strict=True):
-        with _reading("model.signal", *line) as tree:
-            terms = _terms(tree, words, ("noise", "jump"), line[1], sizes)
-            signal.append(_equation(*state, terms, words))
-            changes.append(terms)
-            drawn[line[0]] = tuple(sizes[z] for z in sizes if sp.Tuple(*terms.values()).has(z))
-            if signal[-1].free_symbols & sizes.keys():
-                raise EquationError("a law in an equation is a jump's size, and needs its dN.")
-    observation = tuple(_channels(text, words))
-    jumps = tuple(_jumps(text, words, changes, sizes))
-    samples = dict(_samples(text, words))
-    functionals = {}
+    parts = (map_parts if any(map(map_step, text.signal)) else signal_parts)(text, words)
+    samples, functionals = dict(_samples(text, words)), {}
     for name, formula in estimates.items():
-        with _reading("estimates", name, formula) as tree:
+        with reading("estimates", name, _beside(text, name, formula)) as tree:
             functionals[name] = words.instant().expression(tree)
+    initial, resets = dict(_initial(text, words)), _resets(text, words)
+    symbols = words.declared["input"] | words.declared["dose"]
+    inputs = {plain_name(name): kind for name, kind in text.inputs.items()}
     model = Model(
-        text=text,
+        text=typed,
+        lines=text,
         estimate_text=estimates,
         structure=digest(spelling),
         parameters=dict.fromkeys(words.declared["parameter"].values(), math.nan),
-        signal=tuple(signal),
-        observation=observation,
-        jumps=jumps,
         samples=samples,
-        initial=tuple(_initial(text, words)),
+        initial=tuple(initial[state] for state in sorted(initial)),
+        start_order=tuple(initial),
         estimates=functionals,
+        inputs=tuple(Input(name, symbols[name], kind) for name, kind in inputs.items()),
+        resets=resets,
+        bounds=_bounds(text, words),
         lags=tuple(words.lags.values()),
-        drawn_sizes=drawn,
+        **parts,
     )
+    _check_lets(words)
     check_structure(model)
     return model
 
 
-@contextmanager
-def _reading(section: str, key: str, formula: str) -> Iterator[ast.expr]:
-    try:
-        try:
-            yield syntax_tree(formula)
-        except RecursionError:
-            raise too_deep() from None
-    except EquationError as error:
-        shown = formula if len(formula) <= 200 else formula[:200] + "…"
-        raise InputError(f"{section}.{key}: in '{shown}', {error}") from None
-
-
-def _terms(
-    tree: ast.expr,
-    words: Vocabulary,
-    kinds: tuple[str, ...],
-    formula: str,
-    sizes: dict[sp.Symbol, Mixture] | None,
-) -> Terms:
-    def size(law: Mixture) -> sp.Symbol:
-        assert sizes is not None
-        sizes[mark := numbered("mark", len(sizes))] = law
-        return mark
-
-    integral = is_integral(formula)
-    if isinstance(tree, ast.Call) and name_of(tree.func) == "integral" and len(tree.args) == 1:
-        tree = tree.args[0]
-    elif integral:
-        raise EquationError(
-            "integral(…) must be the whole right side. Put the value at the start in model.initial."
-        )
-    expression = words.equation(kinds, integral, None if sizes is None else size).expression(tree)
-    differentials = {DT, *(symbol for kind in kinds for symbol in words.declared[kind].values())}
-    terms = _split(expression, differentials, "ds" if integral else "dt")
-    if not any(term.has(T) for term in terms.values()):  # a kernel with no memory
-        return {key: term.xreplace({S: T}) for key, term in terms.items()}
-    return terms | ({S: sp.S.One} if integral else {})
-
-
-def _split(expression: sp.Expr, differentials: set[sp.Symbol], time: str) -> Terms:
-    terms: Terms = defaultdict(lambda: sp.S.Zero)
-    for term in sp.Add.make_args(expression) if expression != 0 else ():
-        if term in differentials:
-            terms[term] += 1
-            continue
-        moving = [part for part in sp.Mul.make_args(term) if part.free_symbols & differentials]
-        if not moving:
-            raise EquationError(f"a term has no differential. Multiply it by {time} or by a noise.")
-        if len(moving) > 1 or not (moving[0].is_Add or moving[0].is_Symbol):
-            raise EquationError(
-                f"each term must be a coefficient times just one differential, such as {time}."
-            )
-        coefficient = sp.Mul(*(part for part in sp.Mul.make_args(term) if part is not moving[0]))
-        for differential, inner in _split(moving[0], differentials, time).items():
-            terms[differential] += coefficient * inner
-    return dict(terms)
-
-
-def _equation(name: str, symbol: sp.Symbol, terms: Terms, words: Vocabulary) -> Equation:
-    noise = tuple(terms.get(dz, sp.S.Zero) for dz in words.declared["noise"].values())
-    volterra = S in terms
-    if volterra and terms.keys() & set(words.declared["jump"].values()):
-        raise EquationError(
-            "jumps inside a Volterra integral are not supported. Add a state that jumps."
-        )
-    return Equation(name, symbol, terms.get(DT, sp.S.Zero), noise, volterra)
-
-
-def _channels(text: ModelText, words: Vocabulary) -> Iterator[Equation]:
-    clocks = {}
-    for line, du in zip(text.clocks.items(), words.declared["clock"].values(), strict=True):
-        with _reading("model.clocks", *line) as tree:
-            clocks[du] = words.constants("a clock depends on t alone", time=True).expression(tree)
-    unused = dict(zip(clocks, text.clocks, strict=True))
-    lines = zip(text.observation.items(), words.declared["channel"].items(), strict=True)
-    for line, channel in lines:
-        with _reading("model.observation", *line) as tree:
-            terms = _terms(tree, words, ("noise", "clock"), line[1], None)
-            times = [key for key in terms if key == DT or key in clocks]
-            if len(times) > 1:
-                raise EquationError("a channel runs on one clock. Use just one of them, or dt.")
-            time = times[0] if times else DT
-            unused.pop(time, None)
-            equation = _equation(*channel, terms | {DT: terms.get(time, sp.S.Zero)}, words)
-            yield dataclasses.replace(equation, clock=clocks.get(time))
-    for name in unused.values():
-        raise InputError(f"model.clocks.{name}: no channel uses it. Write d{name} in place of dt.")
-
-
-def _jumps(
-    text: ModelText, words: Vocabulary, changes: list[Terms], sizes: dict[sp.Symbol, Mixture]
-) -> Iterator[Jump]:
-    """A size drawn from a mixture becomes one kind of jump for each of its parts."""
-    for line, (name, dn) in zip(text.jumps.items(), words.declared["jump"].items(), strict=True):
-        with _reading("model.jumps", *line) as tree:
-            rate = exact_at_zero(words.instant().expression(tree))
-            change = sp.Tuple(*(terms.get(dn, sp.S.Zero) for terms in changes))
-            if not any(dn in terms for terms in changes):
-                raise EquationError(f"no state jumps with it. Add a term in d{name} to the signal.")
-            marks = [mark for mark in sizes if change.has(mark)]
-            if math.prod(len(sizes[mark].parts) for mark in marks) > MOST_JUMP_KINDS:
-                raise EquationError(f"its mixtures make over {MOST_JUMP_KINDS} cases. Use fewer.")
-        for parts in itertools.product(*(sizes[mark].parts for mark in marks)):
-            draws = {z: law.from_normal(z) for z, (_, law) in zip(marks, parts, strict=True)}
-            drawn = change.xreplace(draws)
-            share = sp.Mul(*(weight for weight, _ in parts))
-            yield Jump(name, rate * share, tuple(drawn), tuple(z for z in marks if drawn.has(z)))
+def _beside(text: ModelText, key: str, formula: str) -> Line:
+    """A formula from outside the model, which may use its arrays."""
+    first: Any = next(iter(text.signal.values()))
+    return first.arrays.line(formula, key, {})
 
 
 def _samples(text: ModelText, words: Vocabulary) -> Iterator[tuple[str, Law]]:
+    parser = words.instant(columns=True)
     for name, formula in text.samples.items():
-        with _reading("model.samples", name, formula) as tree:
-            yield plain_name(name), words.instant(columns=True).sample_law(tree)
+        with reading("model.samples", name, formula) as tree:
+            by_formula = isinstance(tree, ast.Call) and name_of(tree.func) == "log_density"
+            own = words.instant(columns=True, own=plain_name(name)) if by_formula else parser
+            yield plain_name(name), own.sample_law(tree)
 
 
-def _initial(text: ModelText, words: Vocabulary) -> Iterator[Mixture]:
-    laws = {plain_name(name): formula for name, formula in text.initial.items()}
-    states = words.declared["state"]
-    for name in laws.keys() - states.keys():
-        raise InputError(f"model.initial.{name}: there is no such state. {suggest(name, states)}")
-    for name in states:
-        if name not in laws:
+def _by_state(text: ModelText, section: str, words: Vocabulary) -> Iterator[tuple[int, str, Any]]:
+    """A section's lines, each after its state's number and name."""
+    states = list(words.declared["state"])
+    for key, line in getattr(text, section).items():
+        if (name := plain_name(key)) not in states:
             raise InputError(
-                f"model.initial: the state '{name}' has no initial law. "
-                f"Add one, such as '{name}: normal(0, 1)' or '{name}: 0'."
+                f"model.{section}.{name}: there is no such state. {suggest(name, states)}"
             )
-        with _reading("model.initial", name, laws[name]) as tree:
-            yield words.constants("an initial law takes numbers and parameters").mixture(tree)
+        yield states.index(name), name, line
+
+
+def _initial(text: ModelText, words: Vocabulary) -> Iterator[tuple[int, Mixture]]:
+    lines = list(_by_state(text, "initial", words))
+    names = [name for _, name, _ in lines]
+    for name in (name for name in words.declared["state"] if name not in names):
+        raise InputError(
+            f"model.initial: the state '{name}' has no initial law. "
+            f"Add one, such as '{name}: normal(0, 1)' or '{name}: 0'."
+        )
+    for place, (state, name, formula) in enumerate(lines):
+        with reading("model.initial", name, formula) as tree:
+            yield state, words.start(names[:place]).mixture(tree)
+
+
+def _resets(text: ModelText, words: Vocabulary) -> tuple[sp.Expr, ...]:
+    after = list(words.declared["state"].values())
+    for state, name, formula in _by_state(text, "resets", words):
+        with reading("model.resets", name, formula) as tree:
+            after[state] = words.instant().expression(tree)
+    return tuple(after) if text.resets else ()
+
+
+def _bounds(text: ModelText, words: Vocabulary) -> dict[int, Any]:
+    def end(name: str, formula: str | None) -> sp.Expr | None:
+        if formula is None or formula.lstrip("+-.").lower() == "inf":
+            return None
+        with reading("model.bounds", name, formula) as tree:
+            return words.constants("a bound takes numbers and parameters").expression(tree)
+
+    lines = _by_state(text, "bounds", words)
+    return {state: tuple(end(name, each) for each in ends) for state, name, ends in lines}
+
+
+def _check_lets(words: Vocabulary) -> None:
+    """Reads every name with all in scope, so that a fault shows in one that nothing uses yet."""
+    scope = dataclasses.replace(words, lags={})
+    parser = scope.equation(("noise", "jump", "dose", "clock"), False, lambda _law: sp.Dummy())
+    parser.names.update(s=S, ds=DT)
+    for name, line in words.lets.items():
+        try:
+            parser.expression(ast.Name(f"_{name}"))
+        except (EquationError, RecursionError) as error:
+            raise InputError(f"model.let.{line.key}: in '{line}', {error}") from None

@@ -1,19 +1,25 @@
 """What a model must satisfy beyond being readable."""
 
+import math
+
+import numpy as np
 import sympy as sp
 
 from zakai.errors import InputError
 from zakai.model.evaluate import evaluate
-from zakai.model.functions import Stepped
+from zakai.model.functions import LogGamma, Stepped, Where
 from zakai.model.model import Equation, Model
+from zakai.model.symbols import VALUE
 
 
 def check_structure(model: Model) -> None:
-    for key, channel in zip(model.text.observation, model.observation, strict=True):
+    for key, channel in zip(model.lines.observation, model.observation, strict=True):
         if fault := _channel_fault(model, channel):
             raise InputError(f"model.observation.{key}: {fault}")
     columns = {lag.symbol: lag.delay for lag in model.lags if isinstance(lag.delay, str)}
     for name, law in model.samples.items():
+        if law.name == "log_density" and VALUE not in law.free_symbols:
+            raise InputError(f"model.samples.{name}: the formula must use {name}, for its value.")
         if law.name == "student_t" and law.arguments[0].free_symbols & model.hidden:
             raise InputError(
                 f"model.samples.{name}: df can't depend on a state. "
@@ -21,7 +27,11 @@ def check_structure(model: Model) -> None:
             )
         if len({columns[symbol] for symbol in law.free_symbols & columns.keys()}) > 1:
             raise InputError(f"model.samples.{name}: it reads delays from two columns. Use one.")
-    for key, laws in model.drawn_sizes.items():
+    _check_events(model)
+    for name, start in zip(model.states, model.initial, strict=True):
+        if any(weight.free_symbols & model.hidden for weight, _ in start.parts):
+            raise InputError(f"model.initial.{name}: a mixture's weights can't depend on a state.")
+    for key, laws in () if model.map else model.drawn_sizes.items():
         weights = sp.Tuple(*(weight for law in laws for weight, _ in law.parts))
         nested = any(
             symbol.name.startswith("mark")
@@ -43,8 +53,10 @@ def check_parameters(model: Model) -> None:
         *((f"signal.{key}", law) for key, laws in model.drawn_sizes.items() for law in laws),
     ]
     for key, law in laws:
-        if fault := law.fault(values):
+        if fault := law.fault(values, drawn=bool(model.map) and key.startswith("signal")):
             raise InputError(f"model.{key}: the law is impossible: {fault}. Correct it.")
+    _check_bounds(model)
+    _check_map(model)
     for jump in model.jumps:
         if jump.rate.free_symbols <= values.keys() and not evaluate(jump.rate, values) >= 0:
             raise InputError(f"model.jumps.{jump.name}: the rate is negative. Make it 0 or more.")
@@ -62,17 +74,70 @@ def check_parameters(model: Model) -> None:
                 "model: a lag of 0 is not supported with feedback or shared noise. Leave it out."
             )
     for section, equations in (("signal", model.signal), ("observation", model.observation)):
-        for key, equation in zip(getattr(model.text, section), equations, strict=True):
-            if any(_undefined(term, model) for term in (equation.drift, *equation.noise)):
+        for key, equation in zip(getattr(model.lines, section), equations, strict=True):
+            terms = [equation.drift, *(equation.noise[k] for k in equation.noises)]
+            terms += [model.map.updates[model.x.index(equation.symbol)]] if model.map else []
+            if any(_undefined(term, model) for term in terms):
                 raise InputError(
                     f"model.{section}.{key}: with these parameters a coefficient is not a finite "
                     "number. Look for a division by 0, or a root or log of a negative number."
                 )
 
 
+def _check_events(model: Model) -> None:
+    sudden = sp.Tuple(*model.resets, *(state for after in model.doses.values() for state in after))
+    if sudden.free_symbols & {lag.symbol for lag in model.lags}:
+        raise InputError("model: a dose or a reset can't use a lag. Keep that value in a state.")
+    if model.volterra_signal and (sudden or model.bounds):
+        raise InputError(
+            "model: doses, resets and bounds are not supported with a Volterra signal. Write its "
+            "memory as further states."
+        )
+    for name in (
+        u.name for u in model.inputs if u.kind == "jumps" and u.symbol not in model.signal_symbols
+    ):
+        if name not in model.doses:
+            raise InputError(f"model.inputs.{name}: no state jumps with it. Add a term in d{name}.")
+    if any(
+        part.free_symbols - model.parameters.keys() for part in model.coefficients.atoms(LogGamma)
+    ):
+        raise InputError("model: in a differential equation, lgamma takes only parameters.")
+
+
+def _check_bounds(model: Model) -> None:
+    for state, ends in model.bounds.items():
+        low, high = (
+            unset if end is None else evaluate(end, model.parameters)
+            for end, unset in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        key = f"model.bounds.{model.states[state]}"
+        if not low < high:
+            raise InputError(f"{key}: {low:g} is not below {high:g}. Give [low, high].")
+        for law in (law for _, law in model.initial[state].parts if law.name == "point"):
+            if law.free_symbols <= model.parameters.keys():
+                start = evaluate(law.arguments[0], model.parameters)
+                if not low <= start <= high:
+                    raise InputError(f"{key}: the state starts outside, at {start:g}. Correct one.")
+
+
+def _check_map(model: Model) -> None:
+    if model.map is None:
+        return
+    if not 0 < (step := evaluate(model.map.step, model.parameters)) < math.inf:
+        raise InputError(f"model.signal: the map's step is {step:g}. Make it positive.")
+    for lag in (lag for lag in model.lags if not isinstance(lag.delay, str)):
+        steps = evaluate(lag.delay, model.parameters) / step
+        if abs(steps - np.round(steps)) > 1e-9:
+            raise InputError(
+                f"model: a lag is {steps:.10g} of the map's steps. Make it a whole number."
+            )
+
+
 def _undefined(expression: sp.Expr, model: Model) -> bool:
     if expression.is_Atom:
         return False
+    if isinstance(expression, Where):  # a branch may be undefined where it isn't taken
+        return _undefined(expression.args[0], model)
     if expression.free_symbols <= model.parameters.keys():
         return not abs(evaluate(expression, model.parameters)) < float("inf")
     return any(_undefined(part, model) for part in expression.args)

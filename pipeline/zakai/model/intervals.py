@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from zakai.model.evaluate import Values, evaluator
-from zakai.model.functions import NUMPY, Absolute, Cancelled
+from zakai.model.functions import NUMPY, Absolute, Angle, Cancelled, Where
 from zakai.model.symbols import T
 
 _DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1)}
@@ -55,6 +55,18 @@ def _applied(part: sp.Expr, arguments: list[Interval]) -> Interval:
     first, kind = arguments[0], type(part)
     if kind is Cancelled:
         return first
+    if kind is Where:
+        _, one, other = arguments
+        either = np.fmin(one.low, other.low), np.fmax(one.high, other.high)
+        sides = [first.low >= 0, first.high < 0]
+        return Interval(
+            *(np.select(sides, [a, b], c) for a, b, c in zip(one, other, either, strict=True))
+        )
+    if kind is Angle:
+        corners = [np.arctan2(y, x) for y in first for x in arguments[1]]
+        cut = (first.low < 0) & (first.high >= 0) & (arguments[1].low < 0)
+        low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
+        return Interval(np.where(cut, -math.pi, low), np.where(cut, math.pi, high))
     if part.is_Add:
         return Interval(*map(sum, zip(*arguments, strict=True)))
     if part.is_Mul:

@@ -1,15 +1,16 @@
 """A checked model, as symbols."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from zakai.experiment import ModelText
-from zakai.model.functions import Absolute, Cancelled, Stepped
+from zakai.experiment import InputKind, ModelText
+from zakai.model.functions import Absolute, Cancelled, Stepped, folded
 from zakai.model.laws import Law, Mixture
-from zakai.model.symbols import S, T
+from zakai.model.symbols import S, T, numbered
 from zakai.record import Columns
 
 
@@ -29,11 +30,11 @@ class Equation:
     volterra: bool = False
     clock: sp.Expr | None = None
 
-    @property
+    @cached_property
     def free_symbols(self) -> set[sp.Symbol]:
         return self.drift.free_symbols.union(*(term.free_symbols for term in self.noise))
 
-    @property
+    @cached_property
     def noises(self) -> set[int]:
         return {index for index, term in enumerate(self.noise) if term != 0}
 
@@ -57,6 +58,28 @@ class Jump:
 
 
 @dataclass(frozen=True)
+class Input:
+    """A column that drives the model. The symbol of one that jumps stands for a jump's size."""
+
+    name: str
+    symbol: sp.Symbol
+    kind: InputKind
+
+
+@dataclass(frozen=True)
+class Map:
+    """A signal in discrete time: every `step`, all the states become their `updates` at once.
+
+    Those are functions of the states and the time at the step's start, and of `marks`, which are
+    standard normals drawn afresh each step.
+    """
+
+    step: sp.Expr
+    updates: tuple[sp.Expr, ...]
+    marks: tuple[sp.Symbol, ...]
+
+
+@dataclass(frozen=True)
 class Lag:
     """`symbol` is the state or channel `of`, `delay` earlier. A text names a column of the record.
 
@@ -74,17 +97,26 @@ class Model:
     formulas are SymPy expressions, in which the parameters stay symbols."""
 
     text: ModelText
+    lines: ModelText  # the same, with its arrays written out
     estimate_text: dict[str, str]
     structure: str  # a hash of all but the parameters' values
-    parameters: dict[sp.Symbol, Any]  # NumPy floats, whose faults give NaN and raise nothing
+    # NumPy floats, whose faults give NaN and raise nothing. Once the model has met a record, its
+    # inputs' values at the start follow the parameters proper.
+    parameters: dict[sp.Symbol, Any]
     signal: tuple[Equation, ...]
     observation: tuple[Equation, ...]
     jumps: tuple[Jump, ...]
     samples: dict[str, Law]
-    initial: tuple[Mixture, ...]  # independent, one for each state
+    initial: tuple[Mixture, ...]  # one for each state, given those before it in `start_order`
     estimates: dict[str, sp.Expr]
     lags: tuple[Lag, ...]
     drawn_sizes: dict[str, tuple[Mixture, ...]]  # by equation, for checking against parameters
+    start_order: tuple[int, ...]
+    inputs: tuple[Input, ...] = ()
+    map: Map | None = None  # with one, the equations in `signal` are all 0
+    doses: dict[str, tuple[sp.Expr, ...]] = field(default_factory=dict)  # the states after a VALUE
+    resets: tuple[sp.Expr, ...] = ()  # the states after each row of the record
+    bounds: dict[int, tuple[sp.Expr | None, sp.Expr | None]] = field(default_factory=dict)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -110,8 +142,9 @@ class Model:
     @cached_property
     def signal_symbols(self) -> set[sp.Symbol]:
         """What the signal's motion depends on."""
-        of_jumps = sp.Tuple(*(sp.Tuple(jump.rate, *jump.change) for jump in self.jumps))
-        return of_jumps.free_symbols.union(*(equation.free_symbols for equation in self.signal))
+        sudden = [sp.Tuple(jump.rate, *jump.change) for jump in self.jumps]
+        others = sp.Tuple(*sudden, *(self.map.updates if self.map else ()))
+        return others.free_symbols.union(*(equation.free_symbols for equation in self.signal))
 
     @cached_property
     def coefficients(self) -> sp.Tuple:
@@ -144,11 +177,33 @@ class Model:
     def volterra_observation(self) -> bool:
         return any(equation.volterra for equation in self.observation)
 
-    @property
+    @cached_property
     def correlated(self) -> bool:
         return any(
             state.noises & channel.noises for state in self.signal for channel in self.observation
         )
+
+    @cached_property
+    def correlated_start(self) -> bool:
+        laws = [(weight, law) for start in self.initial for weight, law in start.parts]
+        return any((w.free_symbols | law.free_symbols) & self.hidden for w, law in laws)
+
+    def within_bounds(self, states: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """The states, each reflected in its bounds if it has moved past one."""
+        return [
+            folded(value, *self.bounds[i]) if i in self.bounds and value != self.x[i] else value
+            for i, value in enumerate(states)
+        ]
+
+    def start_draws(self, normals: Callable[[int, int], sp.Expr] | None = None) -> list[sp.Expr]:
+        """The initial states, as functions of standard normals: `normals(state, 0)`, and for the
+        choice in a mixture `normals(state, 1)`. By default those are symbols."""
+        normals = normals or (lambda *place: numbered("normal", *place))
+        drawn: dict[sp.Symbol, sp.Expr] = {}
+        for i in self.start_order:
+            draw = self.initial[i].from_normals(normals(i, 0), normals(i, 1)).xreplace(drawn)
+            drawn[self.x[i]] = folded(draw, *self.bounds.get(i, (None, None)))
+        return [drawn[x] for x in self.x]
 
     @property
     def columns(self) -> Columns:
@@ -167,4 +222,5 @@ class Model:
                 if isinstance(lag.delay, str) and lag.symbol in law.free_symbols
             },
             states=self.states,
+            inputs={each.name: each.kind for each in self.inputs},
         )

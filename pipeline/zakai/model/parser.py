@@ -3,7 +3,7 @@
 import ast
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
 
@@ -11,10 +11,24 @@ import sympy as sp
 
 from zakai import limits
 from zakai.errors import suggest
+from zakai.model.arrays import Line
 from zakai.model.evaluate import evaluate
-from zakai.model.functions import FUNCTIONS, NUMPY, TWO_ARGUMENTS, Larger, Step, exact_at_zero
-from zakai.model.laws import FAMILIES, Law, Mixture
-from zakai.model.syntax import EquationError, name_of, too_deep
+from zakai.model.families import FAMILIES
+from zakai.model.functions import (
+    ARGUMENT_COUNTS,
+    FUNCTIONS,
+    NUMPY,
+    Absolute,
+    Expm1,
+    Larger,
+    Shared,
+    Step,
+    Where,
+    exact_at_zero,
+)
+from zakai.model.laws import Law, Mixture
+from zakai.model.quantiles import Quantile
+from zakai.model.syntax import EquationError, Sum, name_of, too_deep
 
 LAWS = (*(name for name in FAMILIES if name != "point"), "mixture")
 # The words that no model may declare: those of release 1.0, and never more. Any later function or
@@ -26,7 +40,8 @@ RESERVED = (
     "mixture",
 )  # fmt: skip
 
-_FINITE_REAL = (sp.Symbol, sp.Float, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, *NUMPY)
+_FINITE_REAL = (sp.Symbol, sp.Float, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, Quantile, *NUMPY)
+LONG_SUM = 8  # terms
 _COMPARISONS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     ast.GtE: lambda gap: Step(gap),
     ast.LtE: lambda gap: Step(-gap),
@@ -45,6 +60,10 @@ class Parser:
     misplaced: dict[str, str]  # a name that exists but not here, to the reason
     lag: Callable[[str, ast.expr], sp.Expr]  # reads x(t - delay)
     size: Callable[[Mixture], sp.Expr] | None = None  # reads a law that stands in a formula
+    lets: dict[str, Line] = field(default_factory=dict)  # by name; several may share one line
+    # What has been read, by name or by sum. So a named draw is one draw, however often it is used.
+    _known: dict[object, sp.Expr] = field(default_factory=dict)
+    _being_read: list[str] = field(default_factory=list)
 
     def expression(self, node: ast.expr, depth: int = 0) -> sp.Expr:
         if depth > limits.EQUATION_NESTING:
@@ -79,7 +98,7 @@ class Parser:
     def _word(self, node: ast.expr) -> str | None:
         """The function or law that a call names, unless the model has that name for itself."""
         name = name_of(node.func) if isinstance(node, ast.Call) else None
-        return None if name in self.names or name in self.misplaced else name
+        return None if name in self.names or name in self.misplaced or name in self.lets else name
 
     def _law(self, node: ast.expr, allowed: list[str]) -> Law:
         name = self._word(node)
@@ -96,6 +115,13 @@ class Parser:
                 return _number(value)
             case ast.Name():
                 return self._name(name_of(node) or "")
+            case Sum():
+                if node not in self._known:
+                    total = read(node.total)
+                    moves = any(symbol.name.startswith("d") for symbol in total.free_symbols)
+                    is_long = len(sp.Add.make_args(total)) > LONG_SUM and not moves
+                    self._known[node] = Shared(total) if is_long else total
+                return self._known[node]
             case ast.UnaryOp(op=ast.USub()):
                 return -read(node.operand)
             case ast.UnaryOp(op=ast.UAdd()):
@@ -135,6 +161,8 @@ class Parser:
     def _name(self, name: str) -> sp.Expr:
         if name in self.names:
             return self.names[name]
+        if name in self.lets:
+            return self._let(name)
         if name in ("pi", "π"):
             return _number(math.pi)
         if name in self.misplaced:
@@ -144,30 +172,85 @@ class Parser:
         is_noise = name.startswith("d") and name[1:2].isupper()
         declare = "a noise in model.noises" if is_noise else "a parameter in model.params"
         raise EquationError(
-            f"'{name}' is unknown. {suggest(name, self.names)} Otherwise declare {declare}."
+            f"'{name}' is unknown. {suggest(name, [*self.names, *self.lets])} "
+            f"Otherwise declare {declare}."
         )
+
+    def _let(self, name: str) -> sp.Expr:
+        if name in self._being_read:
+            circle = " → ".join([*self._being_read[self._being_read.index(name) :], name])
+            raise EquationError(f"model.let goes in a circle: {circle}. Break it.")
+        if name not in self._known:
+            line, nested = self.lets[name], bool(self._being_read)
+            names = [other for other, own in self.lets.items() if own is line]
+            self._being_read.append(name)
+            try:
+                self._known.update(zip(names, self._values(line.tree(), len(names)), strict=True))
+            except EquationError as error:
+                told = nested or str(error).startswith("model.let")
+                raise (
+                    error if told else EquationError(f"through model.let.{line.key}, {error}")
+                ) from None
+            finally:
+                self._being_read.pop()
+        return self._known[name]
+
+    def _values(self, node: ast.expr, count: int) -> list[sp.Expr]:
+        """What one line of `let` gives its names."""
+        if self._word(node) != "exits" and count == 1:
+            return [self.expression(node)]
+        if (
+            not isinstance(node, ast.Call)
+            or self._word(node) != "exits"
+            or len(node.args) != count + 1
+        ):
+            raise EquationError(
+                "several names go with exits(n, hazard, …), one for each hazard, as in "
+                "'recovered, died: exits(I, gamma*h, mu*h)'."
+            )
+        left, *hazards = map(self.expression, node.args)
+        left, drawn = self._binomial(left, -Expm1(-sp.Add(*hazards))), []
+        for place, hazard in enumerate(hazards[:-1]):
+            rest = sp.Add(*hazards[place:])
+            drawn.append(self._binomial(left, Where(-Absolute(rest), 0, hazard / rest)))
+            left -= drawn[-1]
+        return [_tamed(each) for each in (*drawn, left)]
+
+    def _binomial(self, n: sp.Expr, p: sp.Expr) -> sp.Expr:
+        if self.size is None:
+            raise EquationError("exits(…) is a draw, and can't stand inside this formula.")
+        return self.size(Mixture(((sp.S.One, Law("binomial", (n, p))),)))
 
     def _call(self, node: ast.Call, read: Callable[[ast.expr], sp.Expr]) -> sp.Expr:
         name = name_of(node.func) or ""
         if self._is_law(node):
             if self.size is None:
-                raise EquationError(f"{name}(…) can't stand inside this formula.")
+                raise EquationError(
+                    f"{name}(…) can't stand inside this formula. A draw belongs in a map or in a "
+                    "jump's size; to use it elsewhere, keep it in a state."
+                )
             return self.size(self.mixture(node))
         if name == "integral":
             raise EquationError(
                 "integral(…) must be the whole of the right side, with no d on the left."
             )
-        if name not in (*FUNCTIONS, *self.names, *self.misplaced):
+        if self._word(node) in ("exits", "sum"):
+            how = "is a whole line of model.let" if name == "exits" else "needs model.indices"
+            raise EquationError(f"{name}(…) {how}.")
+        if name not in (*FUNCTIONS, *self.names, *self.misplaced, *self.lets):
             raise EquationError(
                 f"the function '{name}' is unknown. {suggest(name, [*FUNCTIONS, *LAWS])}"
             )
-        count = 2 if self._word(node) in TWO_ARGUMENTS else 1
+        count = ARGUMENT_COUNTS.get(self._word(node) or "", 1)
         if node.keywords or len(node.args) != count:
-            raise EquationError(f"{name}(…) takes {('one argument', 'two arguments')[count - 1]}.")
+            wanted = ("one argument", "two arguments", "three arguments")[count - 1]
+            raise EquationError(f"{name}(…) takes {wanted}.")
         if self._word(node) is None:
             self._name(name)
             return self.lag(name, node.args[0])
         arguments = [read(argument) for argument in node.args]
+        if name == "where" and not isinstance(node.args[0], ast.Compare):
+            arguments[0] = 1 - _COMPARISONS[ast.Eq](arguments[0])  # true is anything but 0
         if all(argument.is_Number for argument in arguments):
             # In floats: SymPy would work exp(exp(99)) out exactly.
             slots = sp.symbols(f"a:{count}")
@@ -222,7 +305,13 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 def _tamed(expression: sp.Expr) -> sp.Expr:
     """The same, with no number longer than a float. Refuses what isn't real and finite."""
     rounded = {}
-    for part in sp.preorder_traversal(expression):
+    for count, part in enumerate(walk := sp.preorder_traversal(expression)):
+        if count > limits.FORMULA_PARTS:
+            raise EquationError(
+                f"written out, it has over {limits.FORMULA_PARTS:,} parts. Simplify it."
+            )
+        if isinstance(part, Shared):  # checked when it was made
+            walk.skip()
         if part.is_Rational:
             if max(part.p.bit_length(), part.q.bit_length()) > 128:
                 rounded[part] = _number(float(part))

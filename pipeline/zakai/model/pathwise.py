@@ -127,9 +127,11 @@ def pathwise(
         now = S if state.volterra else T
         return state.drift + response([cross(state, c, now) for c in observation], innovation, now)
 
+    private = {noise for state in signal for noise in state.noises}
+    private -= {noise for group in groups for noise in group.noises}
     return Pathwise(
         drift=tuple(map(drift, signal)),
-        diffusion=tuple(_free_noise(state, signal, groups, gaps) for state in signal),
+        diffusion=tuple(_free_noise(state, private, groups, gaps) for state in signal),
         potential=response(h, [slope(j) - h_j / 2 for j, h_j in enumerate(h)]),
         sensor=tuple(h),
         groups=groups,
@@ -151,10 +153,8 @@ def _groups(signal: tuple[Equation, ...], observation: tuple[Equation, ...]) -> 
 
 
 def _free_noise(
-    state: Equation, signal: tuple[Equation, ...], groups: tuple[Group, ...], gaps: tuple[bool, ...]
+    state: Equation, private: set[int], groups: tuple[Group, ...], gaps: tuple[bool, ...]
 ) -> tuple[sp.Expr, ...]:
-    private = {noise for other in signal for noise in other.noises}
-    private -= {noise for group in groups for noise in group.noises}
     row = [state.noise[noise] for noise in sorted(private)]
     for group in groups:
         # As many channels as noises reveal those noises entirely.

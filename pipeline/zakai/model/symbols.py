@@ -11,3 +11,8 @@ TICK = sp.Symbol("tick")  # the size of a clock's jump
 def numbered(stem: str, *indices: int) -> sp.Symbol:
     """A symbol such as x0. Users' own names never reach a formula, so none can clash."""
     return sp.Symbol(stem + "_".join(map(str, indices)))
+
+
+def at_the_start(symbol: sp.Symbol) -> sp.Symbol:
+    """An input's value when the run starts, which is a constant like a parameter."""
+    return sp.Symbol(f"first {symbol.name}")

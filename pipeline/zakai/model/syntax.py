@@ -12,6 +12,13 @@ class EquationError(Exception):
     """A fault in one equation. Whoever catches it says which equation."""
 
 
+class Sum(ast.expr):
+    """A sum over an index, written out."""
+
+    def __init__(self, total: ast.expr) -> None:
+        self.total = total
+
+
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∗", "*")

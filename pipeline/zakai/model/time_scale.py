@@ -9,7 +9,7 @@ import sympy as sp
 from zakai.estimate import Array
 from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Equation, Model
-from zakai.model.symbols import S, T
+from zakai.model.symbols import S, T, at_the_start
 
 _Z = sp.Symbol("z")
 _PROBES = np.linspace(-2, 2, 5)  # of the initial law, in standard deviations
@@ -59,7 +59,8 @@ def typical_values(model: Model, start: float, normals: Array) -> dict[sp.Symbol
     """A value for every symbol of the coefficients, with the states at these quantiles of their
     initial law, given in standard deviations."""
     values = {**model.parameters, T: start, S: start, _Z: normals} | dict.fromkeys(model.y, 0.0)
-    draws = evaluate_all((law.from_normals(_Z, _Z) for law in model.initial), values, normals.shape)
+    values |= {u.symbol: values.get(at_the_start(u.symbol), 0.0) for u in model.inputs}
+    draws = evaluate_all(model.start_draws(lambda *_: _Z), values, normals.shape)
     values |= dict(zip(model.x, draws, strict=True))
     values |= {mark: normals for jump in model.jumps for mark in jump.marks}
     return values | {lag.symbol: values[lag.of] for lag in model.lags}

@@ -4,16 +4,18 @@ import ast
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
 from zakai import limits
 from zakai.errors import InputError
 from zakai.experiment import ModelText
+from zakai.model.arrays import Line
 from zakai.model.laws import Mixture
 from zakai.model.model import Lag
 from zakai.model.parser import RESERVED, Parser
-from zakai.model.symbols import S, T, numbered
+from zakai.model.symbols import VALUE, S, T, at_the_start, numbered
 from zakai.model.syntax import EquationError, name_of, plain_name
 
 DT = sp.Symbol("dt")
@@ -25,7 +27,16 @@ _STEMS = {
     "noise": "dz",
     "jump": "dn",
     "clock": "du",
+    "input": "u",
+    "dose": "dd",
 }
+_NEXT = re.compile(r"\s*(\w+)\s*\(\s*t\s*\+(.+)\)\s*")  # the left side of a map
+_DIFFERENTIALS = ("noise", "jump", "clock", "dose")
+
+
+def map_step(key: str) -> str | None:
+    """The h of a left side x(t + h)."""
+    return match[2] if (match := _NEXT.fullmatch(key)) else None
 
 
 def is_integral(equation: str) -> bool:
@@ -37,6 +48,7 @@ class Vocabulary:
     """A model's declared names as symbols. It makes the parser for each part of the model."""
 
     declared: dict[str, dict[str, sp.Symbol]]  # by kind, then by name
+    lets: dict[str, Line]
     lags: dict[tuple[sp.Symbol, sp.Expr | str], Lag] = field(default_factory=dict)
 
     @classmethod
@@ -53,23 +65,47 @@ class Vocabulary:
             "noise": text.noises,
             "jump": text.jumps,
             "clock": text.clocks,
+            "input": [name for name, kind in text.inputs.items() if kind != "jumps"],
+            "dose": [name for name, kind in text.inputs.items() if kind == "jumps"],
         }
         names = {kind: [plain_name(name) for name in listed] for kind, listed in kinds.items()}
-        _check_names(names | {"sample": [plain_name(name) for name in text.samples]})
+        lets: list[tuple[str, Any]] = [
+            (plain_name(name), line) for key, line in text.let.items() for name in key.split(",")
+        ]
+        others = {"sample": text.samples, "let": (name for name, _ in lets), "index": text.indices}
+        _check_names(names | {kind: list(map(plain_name, own)) for kind, own in others.items()})
         return cls(
             {
                 kind: {name: numbered(_STEMS[kind], index) for index, name in enumerate(listed)}
                 for kind, listed in names.items()
-            }
+            },
+            dict(lets),
         )
 
     def constants(self, reason: str, *, time: bool = False) -> Parser:
         """For a formula of the parameters alone, or of them and t."""
         return self._parser(self.declared["parameter"] | ({"t": T} if time else {}), reason)
 
-    def instant(self, *, columns: bool = False) -> Parser:
-        """For a formula at one time. With `columns`, a delay may be a column of the record."""
-        return self._parser(self._values(), "it belongs in an equation", columns=columns)
+    def instant(self, *, columns: bool = False, own: str | None = None) -> Parser:
+        """For a formula at one time. With `columns`, a delay may be a column of the record. `own`
+        is the name of a sample that stands for its value."""
+        names = self._values() | ({own: VALUE} if own else {})
+        return self._parser(names, "it belongs in an equation", columns=columns)
+
+    def start(self, earlier: Iterable[str]) -> Parser:
+        """For a line of `initial`, which may use the inputs and the `earlier` states."""
+        names = self.declared["parameter"] | {
+            name: self.declared["state"][name] for name in earlier
+        }
+        names |= {name: at_the_start(symbol) for name, symbol in self.declared["input"].items()}
+        reason = "an initial law takes numbers, parameters, inputs and the states above it"
+        return self._parser(names, reason)
+
+    def update(self, draw: Callable[[Mixture], sp.Expr]) -> Parser:
+        """For the right sides of a map."""
+        doses = {f"d{name}": symbol for name, symbol in self.declared["dose"].items()}
+        reason = "a map gives the next state itself, with draws such as normal(0, 1) for its noise"
+        return self._parser(self._values() | doses, reason, size=draw)
 
     def equation(
         self, kinds: tuple[str, ...], volterra: bool, size: Callable[[Mixture], sp.Expr] | None
@@ -86,7 +122,8 @@ class Vocabulary:
 
     def _values(self) -> dict[str, sp.Symbol]:
         declared = self.declared
-        return declared["parameter"] | declared["state"] | declared["channel"] | {"t": T}
+        moving = declared["state"] | declared["channel"] | declared["input"]
+        return declared["parameter"] | moving | {"t": T}
 
     def _parser(
         self,
@@ -98,7 +135,7 @@ class Vocabulary:
         columns: bool = False,
     ) -> Parser:
         misplaced = dict.fromkeys(("t", "s", "dt", "ds", *self._values()), reason)
-        for kind in ("noise", "jump", "clock"):
+        for kind in _DIFFERENTIALS:
             for name in self.declared[kind]:
                 misplaced[f"d{name}"] = reason
                 misplaced[name] = f"a {kind} enters as d{name}; for its value, add a state"
@@ -108,10 +145,12 @@ class Vocabulary:
         def lag(name: str, when: ast.expr) -> sp.Expr:
             return self._lag(name, when, volterra, columns)
 
-        return Parser(names, misplaced, lag, size)
+        return Parser(names, misplaced, lag, size, self.lets)
 
     def _lag(self, name: str, when: ast.expr, volterra: bool, columns: bool) -> sp.Expr:
         of = (self.declared["state"] | self.declared["channel"]).get(name)
+        if name in self.declared["input"]:
+            raise EquationError(f"the input {name} can't be lagged. Add a column that is shifted.")
         if of is None:
             raise EquationError(f"'{name}' is no function. For a product, write {name}*(…).")
         if name_of(when) == ("s" if volterra else "t"):
@@ -140,11 +179,14 @@ class Vocabulary:
 
 
 def _subject(section: str, key: str, equation: str) -> str:
+    if section == "signal" and (match := _NEXT.fullmatch(key)):
+        return match[1]
     if is_integral(equation):
         return key
     if not key.startswith("d") or len(key) < 2:
         raise InputError(
             f"model.{section}.{key}: the left side must be a differential. Write d{key}, "
+            f"or {key}(t + 1) for a map, "
             "or for a Volterra equation put the right side in integral(…)."
         )
     return key[1:]
@@ -153,16 +195,19 @@ def _subject(section: str, key: str, equation: str) -> str:
 def _check_names(names: dict[str, list[str]]) -> None:
     taken = {"dt": "time's differential", "ds": "time's differential"}
     for kind, listed in names.items():
+        called = {"let": "a name in let", "index": "an index", "input": "an input"}.get(
+            kind, f"a {kind}"
+        )
         for name in listed:
             if not re.fullmatch(r"[^\W\d]\w*", name):
                 raise InputError(
-                    f"model: '{name}' can't name a {kind}. Use letters, digits and underscores."
+                    f"model: '{name}' can't name {called}. Use letters, digits and underscores."
                 )
             if name in RESERVED:
                 raise InputError(f"model: '{name}' is a word of the language. Rename the {kind}.")
-            for spelling in (name, f"d{name}")[: 1 + (kind in ("noise", "jump", "clock"))]:
+            for spelling in (name, f"d{name}")[: 1 + (kind in _DIFFERENTIALS)]:
                 if spelling in taken:
                     raise InputError(
-                        f"model: '{spelling}' is both {taken[spelling]} and a {kind}. Rename one."
+                        f"model: '{spelling}' is both {taken[spelling]} and {called}. Rename one."
                     )
-                taken[spelling] = f"a {kind}"
+                taken[spelling] = called

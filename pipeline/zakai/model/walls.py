@@ -37,6 +37,7 @@ class Wall:
     closed: bool = True  # false where the model is defined beyond it too, as with sqrt(max(x, 0))
     root: bool = False  # the noise dies out as a root of the distance, which paths then reach
     reflecting: bool = False  # the noise goes on at the wall
+    declared: bool = False  # in the model's `bounds`, so it holds against any drift
 
     @property
     def distance(self) -> sp.Expr:
@@ -55,6 +56,18 @@ class Wall:
 
 
 def walls(model: Model, start: float, end: float) -> tuple[Wall, ...]:
+    """The model's bounds, and the walls that its equations make."""
+    found, declared = _made_by_equations(model, start, end), []
+    for state, ends in () if model.map else model.bounds.items():
+        for value, sign in zip(ends, (1, -1), strict=True):
+            if value is not None and not any(
+                w.closed and w.position(model.x) == (state, value) for w in found
+            ):
+                declared.append(Wall(model.x[state] - value, sign, reflecting=True, declared=True))
+    return *found, *declared
+
+
+def _made_by_equations(model: Model, start: float, end: float) -> tuple[Wall, ...]:
     """Tries each factor under a root or a logarithm, at random places and times."""
     edges = _edges(model)
     if not edges:
@@ -69,7 +82,14 @@ def walls(model: Model, start: float, end: float) -> tuple[Wall, ...]:
     candidates = [Wall(factor, sign) for factor, sign in signs.items()]
     found = (_tested(model, wall, edges[wall.factor], candidates, values) for wall in candidates)
     # Those of one state come last, because only they can be met exactly.
-    return tuple(sorted(filter(None, found), key=lambda wall: bool(wall.position(model.x))))
+    # A bound at such a wall says that it reflects, and then it is no guess.
+    bounds = {(state, value) for state, ends in model.bounds.items() for value in ends}
+    kept = (
+        w
+        for w in found
+        if w and not (w.position(model.x) in bounds and (w.reflecting or not w.closed))
+    )
+    return tuple(sorted(kept, key=lambda wall: bool(wall.position(model.x))))
 
 
 def guarded(formula: sp.Expr, walls: Sequence[Wall], x: Vector) -> sp.Expr:

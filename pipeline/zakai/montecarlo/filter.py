@@ -37,7 +37,9 @@ class ParticleFilter:
     def advance(self, last_step: int) -> None:
         """Goes on to the end of a coarse step, and pauses there, before any resampling."""
         if not 0 <= last_step < (steps := self.particles.timetable.coarse_steps):
-            raise ValueError(f"{last_step} is no step from 0 to {steps - 1}: see Timetable.steps_to")
+            raise ValueError(
+                f"{last_step} is no step from 0 to {steps - 1}: see Timetable.steps_to"
+            )
         while self.particles.step <= last_step:
             if self._resampling_due:
                 resample(self.levels, self._uniforms.random())

@@ -41,7 +41,9 @@ class FilterJob:
         self.timetable, self._warm = self._levels[0].timetable, False
         self._proposal = SignalProposal(ess_threshold(sampling))
         if sampling.sampler == "sobol":
-            noises, times = kernel.dynamics.motion.noises, self._resampling_steps()
+            dynamics = kernel.dynamics
+            noises = dynamics.normals if problem.model.map else dynamics.motion.noises
+            times = self._resampling_steps()
             self._proposal = SobolProposal(Steps(problem, sampling), noises, times)
 
     def particle_filter(self, paths: int, replicate: int = RUN, batch: int = 0) -> ParticleFilter:

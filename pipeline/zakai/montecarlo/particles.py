@@ -16,7 +16,7 @@ from zakai.montecarlo.backend.interpreter.noise import NO_BRIDGE, Noise
 from zakai.montecarlo.backend.schedule.instructions import Listing
 from zakai.montecarlo.backend.schedule.timetable import Timetable
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW, aligned_zeros
-from zakai.montecarlo.backend.vector.streams import stream_key
+from zakai.montecarlo.backend.vector.streams import new_streams, stream_key
 from zakai.random_streams import Key, Purpose
 
 
@@ -96,6 +96,8 @@ class Particles:
             ),
         )
         self.arrays.predictions["log_scale"] = -np.finfo(float).max
+        if self.rows.draws:
+            self.write(self.rows.seeds, new_streams(*key, count, "draws")[:, :BLOCK].view(float))
 
     @cached_property
     def states(self) -> Array:

@@ -48,6 +48,7 @@ def run_pilot(
         narrowest=ranges.sd[np.isin(looks, snapshots) & (looks > 0)].min(axis=0),
         innovations=innovations.scores,
         log_mass=pilot.particles.weights.log_sum - math.log(paths),
+        whole=ranges.whole,
         expected_jumps=jumps.expected,
         least_ess=min([float(paths), *(each.ess for each in pilot.particles.resamplings)]),
     )

@@ -9,6 +9,7 @@ from zakai.experiment import Sampling
 from zakai.model.evaluate import evaluate_all
 from zakai.model.functions import Stepped
 from zakai.model.pathwise import Pathwise
+from zakai.model.quantiles import Quantile
 from zakai.model.symbols import S, T
 from zakai.montecarlo.backend.codegen.rows import Rows
 from zakai.montecarlo.backend.schedule.history import History
@@ -52,7 +53,11 @@ def has_step_bias(problem: Problem) -> bool:
     """Not where each step is an exact draw: of Brownian motion, or of jumps and nothing else."""
     model = problem.model
     motion = sp.Tuple(*(term for e in model.signal for term in (e.drift, *e.noise) if term != 0))
-    if model.observation or model.coefficient_lags or model.varies_in_time:
+    if model.map:
+        return False
+    if model.observation or model.coefficient_lags or model.varies_in_time or model.bounds:
+        return True
+    if any(u.kind == "linear" and model.coefficients.has(u.symbol) for u in model.inputs):
         return True
     return bool(motion) if model.jumps else bool(motion.free_symbols & model.hidden)
 
@@ -93,6 +98,7 @@ def cost(problem: Problem, sampling: Sampling) -> float:
     arithmetic = _arithmetic(form, model.x, sampling.scheme)
     arithmetic += 5 * sum(wall.root for wall in problem.walls)
     work = steps * (0.7 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
+    work += steps * _work_of_a_map(model.map.updates, model.x) if model.map else 0
     work += model.volterra_signal * steps**2 / 4 * arithmetic
     work += 3 * sum(len(taken.knots) for taken in problem.timeline.measurements)
     work += len(problem.snapshots) * (5 + states + states**2 / 10)
@@ -102,8 +108,12 @@ def cost(problem: Problem, sampling: Sampling) -> float:
 
 @lru_cache(maxsize=64)
 def _arithmetic(form: Pathwise, x: tuple[sp.Symbol, ...], scheme: str) -> float:
+    states = set(x)
+
     def work(*formulas: sp.Expr) -> float:
-        parts = {part for part in sp.preorder_traversal(sp.Tuple(*formulas)) if part.has(*x)}
+        parts = {
+            p for p in set(sp.preorder_traversal(sp.Tuple(*formulas))) if p.free_symbols & states
+        }
         return sum(1.5 if part.is_Function else 0.05 for part in parts)
 
     drifts, noises = (2, 5) if scheme == "second_order" else (1, 1)
@@ -111,10 +121,20 @@ def _arithmetic(form: Pathwise, x: tuple[sp.Symbol, ...], scheme: str) -> float:
     return drifts * work(*form.drift) + 2 * work(form.potential) + noises * work(*sizes)
 
 
+@lru_cache(maxsize=64)
+def _work_of_a_map(updates: tuple[sp.Expr, ...], x: tuple[sp.Symbol, ...]) -> float:
+    parts = sp.Tuple(*updates).atoms(sp.Function)
+    return len(x) + sum(6 if isinstance(part, Quantile) else 1 for part in parts)
+
+
 def _first_order_part(problem: Problem) -> str | None:
     model, form = problem.model, problem.pathwise
     noise = sp.Tuple(*(size for row in form.diffusion for size in row))
     formulas = sp.Tuple(*form.drift, form.potential, noise)
+    if model.map:
+        return None
+    if model.bounds:
+        return "a state is reflected at a bound"
     if model.coefficient_lags:
         return "a coefficient has a lag"
     # A state that only jumps never meets a step in the middle of one of its own.

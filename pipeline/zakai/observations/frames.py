@@ -1,5 +1,6 @@
 """Typed sources to a table: DataFrames, Datasets, arrays, and the files that hold them."""
 
+import math
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from zakai.observations.table import TEXT, Table, check_rows, fold
 _NETCDF_FILL = 9.969209968386869e36  # in cells never written; xarray masks only a declared fill
 
 
-def from_python(given: Any, names: Collection[str], source: str) -> Table:
+def from_python(
+    given: Any, names: Collection[str], source: str, series: str | None = None
+) -> Table:
     import pandas as pd
     import xarray as xr
 
@@ -24,7 +27,7 @@ def from_python(given: Any, names: Collection[str], source: str) -> Table:
     if isinstance(given, xr.DataArray) and given.name is not None:
         given = given.to_dataset()
     if isinstance(given, xr.Dataset):
-        return _from_dataset(given, names, source)
+        return _from_dataset(given, names, source, series)
     raise InputError(f"A record from Python is a DataFrame or a Dataset, not {source}.")
 
 
@@ -36,14 +39,16 @@ def read_parquet(path: Path) -> Table:
     return _from_frame(pd.read_parquet(path, engine="pyarrow"), str(path))
 
 
-def read_dataset(path: Path, engine: str, names: Collection[str]) -> Table:
+def read_dataset(
+    path: Path, engine: str, names: Collection[str], series: str | None = None
+) -> Table:
     import xarray as xr
 
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
     if engine == "zarr" and not any((path / name).exists() for name in ("zarr.json", ".zgroup")):
         raise InputError(f"{path} is a folder, and not a Zarr store. Check observations.file.")
     with xr.open_dataset(path, engine=engine, create_default_indexes=False, **options) as dataset:
-        return _from_dataset(dataset, names, str(path))
+        return _from_dataset(dataset, names, str(path), series)
 
 
 def read_npy(path: Path) -> Table:
@@ -81,8 +86,15 @@ def _counts_rows(index: Any) -> bool:
     return index.name is None and np.array_equal(index, np.arange(len(index)))
 
 
-def _from_dataset(dataset: Any, names: Collection[str], source: str) -> Table:
-    """The variables that run along the same one dimension as those that are wanted."""
+def _from_dataset(dataset: Any, names: Collection[str], source: str, series: str | None) -> Table:
+    """The variables that run along the same one dimension as those that are wanted. Where the
+    series are a second dimension, their padding with NaN is dropped."""
+    if series in dataset.dims:
+        used = dataset[[name for name in dataset.data_vars if fold(str(name)) in map(fold, names)]]
+        check_rows(math.prod(used.sizes.values()), source)
+        wide = [name for name in used.data_vars if used[name].ndim > 1]
+        frame = used.to_dataframe()
+        return _from_frame(frame.dropna(how="all", subset=wide) if wide else frame, source)
     variables = {
         str(name): variable.squeeze() if variable.ndim > 1 else variable
         for name, variable in dataset.variables.items()

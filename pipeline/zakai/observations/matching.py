@@ -19,9 +19,8 @@ _SET_TIME = "Set observations.time to the one that holds the time."
 
 def required_names(columns: Columns) -> list[str]:
     jumps = map(jump_column, columns.jumping)
-    return list(
-        dict.fromkeys([*columns.channels, *columns.samples, *jumps, *columns.delays.values()])
-    )
+    named = (*jumps, *columns.delays.values(), *columns.inputs)
+    return list(dict.fromkeys([*columns.channels, *columns.samples, *named]))
 
 
 def wanted_headings(settings: Observations, columns: Columns) -> list[str]:
@@ -30,11 +29,24 @@ def wanted_headings(settings: Observations, columns: Columns) -> list[str]:
     for name in settings.columns:
         if name not in known and name not in columns.states:
             raise InputError(
-                f"observations.columns.{name}: the model has no channel or sample '{name}'. "
+                f"observations.columns.{name}: the model has no channel, sample or input '{name}'. "
                 f"The key is the model's name, and the value the column's. {suggest(name, known)}"
             )
     headings = [str(settings.columns.get(name, name)) for name in known]
+    headings += [] if settings.series is None else [settings.series]
     return headings if settings.time is None else [str(settings.time), *headings]
+
+
+def has_column(table: Table, heading: str) -> bool:
+    return table.names is not None and bool(_matches(table, heading))
+
+
+def series_column(table: Table, heading: str) -> int:
+    if (column := _find(table, heading)) is None:
+        raise _no_column(
+            table, heading, "Set observations.series to the one that names the series."
+        )
+    return column
 
 
 def match_columns(
@@ -42,8 +54,9 @@ def match_columns(
 ) -> tuple[int, dict[str, int]]:
     """The time's column, and the column of each required name and of each state that has one."""
     asked = {name: str(settings.columns.get(name, name)) for name in required_names(columns)}
+    naming = {series_column(table, settings.series)} if settings.series else set()
     if table.names is None:
-        time, found = _by_position(table, settings, columns)
+        time, found = _by_position(table, settings, columns, naming)
     else:
         found = {}
         for name, heading in asked.items():
@@ -51,10 +64,10 @@ def match_columns(
             if column is None:
                 raise _missing(table, name, heading, columns)
             found[name] = column
-        time = _time_column(table, settings.time, set(found.values()), columns.states)
+        time = _time_column(table, settings.time, {*found.values(), *naming}, columns.states)
 
     uses = {time: "the time"}
-    for name, column in found.items():
+    for name, column in (*found.items(), *(("observations.series", each) for each in naming)):
         if column in uses:
             raise InputError(
                 f"{table.source}: {table.label(column)} can't be both {uses[column]} and '{name}'. "
@@ -106,6 +119,9 @@ def _no_column(table: Table, heading: str, remedy: str) -> InputError:
 
 def _missing(table: Table, name: str, heading: str, columns: Columns) -> InputError:
     remedy = f"Set observations.columns.{name} to the one that holds '{name}'."
+    if name in columns.inputs:
+        remedy = f"Set observations.columns.{name} to the one that holds it, "
+        remedy += "or observations.inputs_file."
     if name in columns.delays.values():
         remedy = (
             f"The name in x(t - {name}) is neither a parameter nor a column. "
@@ -122,9 +138,9 @@ def _named_time(table: Table, heading: str) -> int:
 
 
 def _by_position(
-    table: Table, settings: Observations, columns: Columns
+    table: Table, settings: Observations, columns: Columns, naming: set[int]
 ) -> tuple[int, dict[str, int]]:
-    time = 0 if settings.time is None else _named_time(table, settings.time)
+    time = int(0 in naming) if settings.time is None else _named_time(table, settings.time)
     series = [*columns.channels, *columns.samples]
     found = {}
     for name in required_names(columns):
@@ -134,7 +150,7 @@ def _by_position(
                 raise _missing(table, name, heading, columns)
             found[name] = column
     rest = [name for name in series if name not in found]
-    free = [i for i in range(len(table.columns)) if i != time and i not in found.values()]
+    free = [i for i in range(len(table.columns)) if i not in (time, *naming, *found.values())]
     if rest and len(rest) != len(free):
         raise _missing(table, rest[0], rest[0], columns)
     if len(rest) > 1:

@@ -56,7 +56,8 @@ class RowOrder:
             raise self.table.fault(
                 other,
                 f"the time repeats that of {self.table.line(one)}, and both give '{name}'. "
-                f"Set observations.repeats to {choices}.",
+                f"Set observations.repeats to {choices}, "
+                "or for several series, observations.series.",
             )
         kept = np.ones(len(rows), bool)
         kept[slice(None, -1) if self.repeats == "last" else slice(1, None)] = ~repeated

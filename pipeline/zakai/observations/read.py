@@ -9,15 +9,16 @@ import numpy as np
 from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.experiment import Observations
+from zakai.observations.cells import TimedRows
 from zakai.observations.channels import bridged_rows, from_changes, from_path
-from zakai.observations.matching import match_columns, required_names, wanted_headings
-from zakai.observations.numbers import read_numbers, warn_of_placeholders
+from zakai.observations.inputs import InputsFile, covariates
+from zakai.observations.matching import wanted_headings
+from zakai.observations.numbers import read_numbers
 from zakai.observations.ordering import RowOrder, arrange
-from zakai.observations.rows import usable_rows
 from zakai.observations.sources import open_table
-from zakai.observations.table import TEXT, Table
-from zakai.observations.times import elapsed, read_moments, unit_nanoseconds
-from zakai.record import Channel, Columns, Record, Samples, jump_column
+from zakai.observations.table import Table
+from zakai.observations.times import unit_nanoseconds
+from zakai.record import Channel, Columns, Covariate, Record, Samples, jump_column
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,32 +32,71 @@ def read_record(
     start: float | None = None,
     table: "DataFrame | Dataset | None" = None,
 ) -> Record:
-    """The model's `columns` from `table`, or else from `settings.file`.
+    """The model's `columns` from `table`, or else from `settings.file`, which holds one series.
 
     `start` is where the first interval begins, if the first row holds an increment or a rate.
     """
+    return read_series(settings, columns, start=start, table=table)[None]
+
+
+def read_series(
+    settings: Observations,
+    columns: Columns,
+    *,
+    start: float | None = None,
+    table: "DataFrame | Dataset | None" = None,
+) -> dict[str | None, Record]:
+    """Likewise each series by its name, which is None if `settings.series` is."""
     _check_settings(settings, columns)
     cells = open_table(settings, wanted_headings(settings, columns), table)
-    time, found = match_columns(cells, settings, columns)
-    required = {name: found[name] for name in required_names(columns)}
-    cells = usable_rows(cells, time, list(required.values()))
-    times, dates, values = _read_cells(cells, time, required, settings)
+    apart = InputsFile(settings, columns) if settings.inputs_file else None
+    own = {
+        name: kind for name, kind in columns.inputs.items() if not (apart and name in apart.kinds)
+    }
+    columns = replace(columns, inputs=own)
+    rows = TimedRows.of(cells, settings, columns)
+    inputs, records = apart.read(rows) if apart else {None: ({}, [])}, {}
+    for name, series in rows.by_series(settings.series):
+        record = _record(series, settings, columns, start)
+        none = Covariate(
+            np.empty(0), np.empty(0), f"{settings.inputs_file}, for {settings.series} {name}"
+        )
+        more, warnings = (
+            inputs.get(None)
+            or inputs.get(name)
+            or (dict.fromkeys(apart.kinds if apart else (), none), [])
+        )
+        records[name] = replace(
+            record, inputs=record.inputs | more, warnings=(*record.warnings, *warnings)
+        )
+    for name in list(inputs.keys() - {None, *records})[:1]:
+        raise InputError(
+            f"{settings.inputs_file} has inputs for {settings.series} '{name}', and the record has "
+            "no such series. Spell the names in the same way in both, or remove those rows."
+        )
+    return records
 
-    timeline = arrange(cells, times, settings.repeats, may_sort=not columns.channels)
-    rows = timeline.first_rows
+
+def _record(
+    series: TimedRows, settings: Observations, columns: Columns, start: float | None
+) -> Record:
+    cells, values = series.table, series.values
+    order = arrange(cells, series.times, settings.repeats, may_sort=not columns.channels)
+    rows = order.first_rows
     record = Record(
-        times[rows],
-        samples={name: _samples(timeline, name, values, columns) for name in columns.samples},
-        truth=_truth(timeline, {n: i for n, i in found.items() if n not in required}, settings),
-        dates=None if dates is None else dates[rows],
+        series.times[rows],
+        samples={name: _samples(order, name, values, columns) for name in columns.samples},
+        truth=_truth(order, series.truth, settings),
+        dates=None if series.dates is None else series.dates[rows],
         source=cells.source,
         lines=cells.lines[rows] if cells.row_word == "line" else None,
+        inputs=covariates(series, order, columns.inputs),
     )
     is_path = settings.form in (None, "path")
     parts = {}  # a channel to its values and, if it has them, its jumps
     for name in columns.channels:
         names = [name, jump_column(name)] if name in columns.jumping else [name]
-        parts[name] = timeline.channel(name, np.stack([values[each] for each in names]), is_path)
+        parts[name] = order.channel(name, np.stack([values[each] for each in names]), is_path)
     if not is_path and any(np.nan_to_num(part[0, 0]) for part in parts.values()):
         record = _with_origin(record, start, settings)
         parts = {name: np.insert(part, 0, np.nan, axis=1) for name, part in parts.items()}
@@ -79,58 +119,31 @@ def _check_settings(settings: Observations, columns: Columns) -> None:
             )
 
 
-def _read_cells(
-    table: Table, time: int, required: dict[str, int], settings: Observations
-) -> tuple[Array, Array | None, dict[str, Array]]:
-    """Each row's time, its date if it has one, and the values under each required name."""
-    moments = read_moments(table, time, settings)
-    numeric = ([time] if moments is None else []) + list(required.values())
-    if settings.decimal and all(table.columns[i].dtype != TEXT for i in numeric):
-        raise InputError(
-            f"observations.decimal applies to text, and {table.source} holds numbers. Remove it."
-        )
-    numbers = read_numbers(table, numeric, settings.decimal)
-    values = {name: numbers[column] for name, column in required.items()}
-    empty = [name for name in values if np.isnan(values[name]).all()]
-    if values and len(empty) == len(values):
-        raise InputError(
-            f"{table.source} has no value of '{empty[0]}'. Check observations.columns."
-        )
-    for name, column in required.items():
-        warn_of_placeholders(table, column, values[name])
-    if moments is None:
-        if np.isnan(numbers[time]).any():
-            raise table.bad_cell(int(np.argmax(np.isnan(numbers[time]))), time, "is not a time.")
-        return numbers[time], None, values
-    dates = moments if moments.dtype.kind == "M" else None
-    return elapsed(moments, settings.time_unit), dates, values
-
-
-def _samples(timeline: RowOrder, name: str, values: dict[str, Array], columns: Columns) -> Samples:
-    rows, slots = timeline.samples(name, values[name])
+def _samples(order: RowOrder, name: str, values: dict[str, Array], columns: Columns) -> Samples:
+    rows, slots = order.samples(name, values[name])
     if not len(rows):
-        timeline.table.warn(f"'{name}' has no values, so it is never observed.")
+        order.table.warn(f"'{name}' has no values, so it is never observed.")
     if name not in columns.delays:
         return Samples(slots, values[name][rows])
     delays = values[columns.delays[name]][rows]
     if not (valid := delays >= 0).all():
         i = int(np.argmin(valid))
         fault = "is empty" if np.isnan(delays[i]) else f"is {delays[i]:g}"
-        raise timeline.table.fault(
+        raise order.table.fault(
             rows[i],
             f"'{columns.delays[name]}' {fault}. Each value of '{name}' needs a delay of 0 or more.",
         )
     return Samples(slots, values[name][rows], delays)
 
 
-def _truth(timeline: RowOrder, states: dict[str, int], settings: Observations) -> dict[str, Array]:
+def _truth(order: RowOrder, states: dict[str, int], settings: Observations) -> dict[str, Array]:
     """The true states are only drawn, so a column with any fault is just left out."""
     truth = {}
-    table = replace(timeline.table, warnings=[])
+    table = replace(order.table, warnings=[])
     for name, column in states.items():
         with suppress(InputError):
             values = read_numbers(table, [column], settings.decimal)[column]
-            (merged,) = timeline.channel(name, values[None], is_path=True)
+            (merged,) = order.channel(name, values[None], is_path=True)
             if not np.isnan(merged).any():
                 truth[name] = merged
     return truth
@@ -146,7 +159,7 @@ def _with_origin(record: Record, start: float | None, settings: Observations) ->
         )
     dates, lines = record.dates, record.lines
     if dates is not None:
-        span = start * unit_nanoseconds(settings.time_unit)
+        span = (start - record.times[0]) * unit_nanoseconds(settings.time_unit)
         origin = int(dates[0].astype(np.int64)) + round(max(span, -(2.0**64)))
         if origin <= -(2**63):
             raise InputError(f"time.start is {start:g} {settings.time_unit}, before any date.")

@@ -1,5 +1,6 @@
 """Tell what a record is saved as, and open it as a table."""
 
+import dataclasses
 import importlib.util
 from collections.abc import Collection
 from pathlib import Path
@@ -25,23 +26,29 @@ _LIBRARIES = {"Parquet": ["pyarrow"], "NetCDF-4": ["h5netcdf", "h5py"], ".xlsx":
 _ENGINES = {"NetCDF-4": "h5netcdf", "NetCDF-3": "scipy", "Zarr": "zarr"}
 
 
-def open_table(settings: Observations, names: Collection[str], given: Any = None) -> Table:
-    """The table `given` from Python, or else the file's. `names` are the columns looked for."""
+def open_table(
+    settings: Observations, names: Collection[str], given: Any = None, key: str = "file"
+) -> Table:
+    """The table `given` from Python, or else that of the file which the setting `key` names.
+    `names` are the columns looked for."""
     if given is not None:
         source = f"the {type(given).__name__}"
         _check_settings(settings, source, "a table in memory")
-        return frames.from_python(given, names, source)
-    if settings.file is None:
+        return frames.from_python(given, names, source, settings.series)
+    if getattr(settings, key) is None:
         raise InputError("There is no record to read. Set observations.file.")
-    path = Path(settings.file)
+    path = Path(getattr(settings, key))
     kind = "a record"
     try:
         kind = _kind(path)
-        _check_settings(settings, str(path), kind)
+        if key == "file":
+            _check_settings(settings, str(path), kind)
+        else:
+            settings = dataclasses.replace(settings, sheet=None)
         _check_libraries(path, kind)
         return _read(path, kind, settings, names)
     except FileNotFoundError:
-        raise InputError(f"{path} doesn't exist. Check observations.file.") from None
+        raise InputError(f"{path} doesn't exist. Check observations.{key}.") from None
     except (ZakaiError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
@@ -87,4 +94,4 @@ def _read(path: Path, kind: str, settings: Observations, names: Collection[str])
             return frames.read_parquet(path)
         case ".npy":
             return frames.read_npy(path)
-    return frames.read_dataset(path, _ENGINES[kind], names)
+    return frames.read_dataset(path, _ENGINES[kind], names, settings.series)

@@ -66,13 +66,15 @@ def read_moments(table: Table, column: int, settings: Observations) -> Array | N
     return dates.read_dates(replace(table, columns=columns), column, settings.date_format)
 
 
-def elapsed(moments: Array, unit: str) -> Array:
-    """Dates counted from the earliest, or durations as they stand, in `unit`."""
+def elapsed(moments: Array, unit: str, origin: np.datetime64 | None = None) -> Array:
+    """Dates counted from `origin` or the earliest, or durations as they stand, in `unit`."""
     if moments.dtype.kind == "m":
         return moments / np.timedelta64(1, "ns") / unit_nanoseconds(unit)
     # Unsigned, since a signed count of nanoseconds overflows after 292 years.
     counts = moments.view(np.uint64)
-    return (counts - counts[np.argmin(moments)]) / unit_nanoseconds(unit)
+    first = np.array(moments.min() if origin is None else origin, "M8[ns]")
+    ahead, behind = counts - first.view(np.uint64), first.view(np.uint64) - counts
+    return np.where(moments >= first, ahead, -behind.astype(float)) / unit_nanoseconds(unit)
 
 
 def _digits(cell: str | float) -> str:

@@ -2,9 +2,10 @@
 
 import csv
 import math
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -14,27 +15,35 @@ from zakai.observations.columns import record_columns
 from zakai.record import Columns, Record
 
 
-def write_csv(record: Record, columns: Columns, target: TextIO | str | PathLike[str]) -> None:
+def write_csv(
+    record: Record | Mapping[str, Record],
+    columns: Columns,
+    target: TextIO | str | PathLike[str],
+    series: str | None = None,
+) -> None:
     """Write t, the channels as paths, their jumps, the samples, their delays and the true states.
 
-    Samples that share a time take further rows, which `observations.repeats=all` reads.
+    Samples that share a time take further rows, which `observations.repeats=all` reads. Several
+    records are given by their names, which go in the column `series`.
     """
-    table = _columns(record, columns)
+    records = {None: record} if isinstance(record, Record) else record
+    table = {name: _columns(own, columns) for name, own in records.items()}
     if not isinstance(target, str | PathLike):
-        _write(table, target)
+        _write(table, series, target)
         return
     try:
         with Path(target).open("w", encoding="utf-8", newline="") as file:
-            _write(table, file)
+            _write(table, series, file)
     except OSError as error:
         raise InputError(f"{target} can't be written: {error.strerror}.") from error
 
 
-def _write(table: dict[str, Array], file: TextIO) -> None:
+def _write(tables: Mapping[Any, dict[str, Array]], series: str | None, file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(table)
-    for row in np.column_stack(list(table.values())):
-        writer.writerow(["" if math.isnan(value) else repr(value) for value in row.tolist()])
+    writer.writerow([series] * bool(series) + list(next(iter(tables.values()))))
+    for name, table in tables.items():
+        for row in np.column_stack(list(table.values())).tolist():
+            writer.writerow([name] * bool(series) + ["" if math.isnan(x) else repr(x) for x in row])
 
 
 def _columns(record: Record, columns: Columns) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from zakai.model.functions import Absolute, Larger, Stepped
+from zakai.model.quantiles import Count
 from zakai.model.symbols import T
 from zakai.problem.problem import Problem
 
@@ -16,10 +17,19 @@ def refusal(problem: Problem) -> str | None:
     model, instead = problem.model, "Use monte_carlo, or exact if the model is linear."
     if len(model.states) > MOST_STATES:
         return f"it takes up to {MOST_STATES} states, and the model has {len(model.x)}. {instead}"
-    if model.jumps and len(model.states) > 1:
-        return f"it takes jumps in one state only, and the model has {len(model.x)}. {instead}"
-    if any(len(jump.marks) > MOST_MARKS for jump in model.jumps):
-        return f"it takes up to {MOST_MARKS} laws in the size of one jump. {instead}"
+    sudden = {
+        "jumps": model.jumps,
+        "a map": model.map,
+        "doses": model.doses,
+        "resets": model.resets,
+    }
+    for name in (name for name in sudden if sudden[name] and len(model.states) > 1):
+        return f"it takes {name} in one state only, and the model has {len(model.x)}. {instead}"
+    marks = [model.map.marks] if model.map else [jump.marks for jump in model.jumps]
+    if any(len(each) > MOST_MARKS for each in marks):
+        return f"it takes up to {MOST_MARKS} laws in the size of one jump, or in a map. {instead}"
+    if any(jump.change[0].has(Count) for jump in model.jumps):
+        return f"it can't take a jump whose size is a count. {instead}"
     return None
 
 

@@ -1,19 +1,23 @@
 """Whether a record can have come from a model."""
 
 import numpy as np
+import sympy as sp
 
 from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.experiment import Observations
 from zakai.model import pathwise as form
-from zakai.model.evaluate import evaluate_all
+from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.model.symbols import VALUE, T
+from zakai.problem.inputs import require
 from zakai.problem.problem import Problem
+from zakai.problem.timeline import Timeline
 
 FEWEST_INCREMENTS = 20  # to judge a channel by
 
 
 def check_record(problem: Problem, settings: Observations) -> None:
+    check_inputs(problem.timeline)
     _check_samples(problem)
     _check_feedback(problem)
     _check_clocks(problem)
@@ -37,6 +41,49 @@ def roughness_warnings(problem: Problem) -> list[str]:
                     "observations.form."
                 )
     return warnings
+
+
+def check_inputs(timeline: Timeline) -> None:
+    """Refuses inputs that are unknown where they are needed, or that make a draw impossible."""
+    model, knots, record = timeline.model, timeline.knots, timeline.record
+    moving = model.coefficients.free_symbols | model.signal_symbols
+    uses = [("the model", moving, knots[:-1])]
+    uses += [
+        (f"the sample {m.name}", m.law.free_symbols, knots[m.knots]) for m in timeline.measurements
+    ]
+    uses += [(c.name, sp.Tuple(*c.after).free_symbols, knots[c.knots]) for c in timeline.changes]
+    uses += [("an estimate", model.estimate_symbols, timeline.snapshots)]
+    for each in model.inputs:
+        given = record.inputs[each.name]
+        for use, symbols, times in uses if each.kind != "jumps" else ():
+            if each.symbol in symbols:
+                to_the_end = symbols is moving and not model.map
+                require(each, given, knots if to_the_end else times, timeline.slack, use)
+        at_start = (np.abs(given.times - timeline.start) <= timeline.slack) & (given.values != 0)
+        for index in (
+            np.flatnonzero(at_start).tolist() if model.map and each.kind == "jumps" else ()
+        ):
+            raise InputError(
+                f"{given.place(index)}: d{each.name} enters a map with the step that ends at its "
+                "time, and no step ends at the start. Set time.start one step earlier."
+            )
+    if model.map:
+        values = timeline.feedback(np.arange(len(knots) - 1), knots[:-1])
+        for key, laws in model.drawn_sizes.items():
+            for fault in filter(None, (law.fault(values, drawn=True) for law in laws)):
+                raise InputError(
+                    f"model.signal.{key}: at t = {knots[fault.index or 0]:.10g} a law is "
+                    f"impossible: {fault}. Correct the formula, or the inputs at that time."
+                )
+    for name, delay in model.columns.delays.items() if model.map else ():
+        taken = timeline.samples(name)
+        origins = record.times[taken.rows] - taken.delays
+        for row in taken.rows[
+            np.abs(knots[timeline.knot_at(origins)] - origins) > 1e-3 * (knots[1] - knots[0])
+        ]:
+            raise InputError(
+                f"{record.place(row)}: '{delay}' is no whole number of the map's steps. Correct it."
+            )
 
 
 def _check_samples(problem: Problem) -> None:
@@ -63,9 +110,16 @@ def _check_samples(problem: Problem) -> None:
                     "then. Fill the gap in the channel, or empty this cell."
                 )
         if fault := taken.law.fault(taken.values):
+            row = "" if fault.index is None else f" at {record.place(taken.rows[fault.index])}"
             raise InputError(
-                f"model.samples.{taken.name}: the law is impossible: {fault}. Correct it."
+                f"model.samples.{taken.name}: the law is impossible{row}: {fault}. Correct it."
             )
+        trials = taken.law.arguments[0]
+        if taken.law.name == "binomial" and trials.free_symbols <= taken.values.keys():
+            for row in taken.rows[readings > evaluate(trials, taken.values) + 0.5]:
+                raise InputError(
+                    f"{record.place(row)}: {taken.name} is more than its n. Correct one of them."
+                )
 
 
 def _check_feedback(problem: Problem) -> None:
@@ -90,7 +144,7 @@ def _check_feedback(problem: Problem) -> None:
 def _middles(problem: Problem) -> dict:
     """The inputs midway between knots, with the clocks' rates as they are."""
     times = (problem.knots[:-1] + problem.knots[1:]) / 2
-    values = {**problem.model.parameters, T: times}
+    values = problem.timeline.feedback(np.arange(len(times)), times)
     for j, channel in enumerate(problem.model.observation):
         if channel.clock is not None:
             values[form.pace(j)] = evaluate_all([channel.clock.diff(T)], values, times.shape)[0]
@@ -122,10 +176,13 @@ def _check_noise(problem: Problem) -> None:
     """At the knots too: a solver would divide by the noise there."""
     knots, model = problem.knots, problem.model
     times = np.concatenate([(knots[:-1] + knots[1:]) / 2, knots[:-1], knots[1:]])
-    if not any(T in term.free_symbols for channel in model.observation for term in channel.noise):
+    if (
+        sp.Tuple(*(t for c in model.observation for t in c.noise)).free_symbols
+        <= model.parameters.keys()
+    ):
         times = times[:1]
     intervals = np.arange(len(times)) % (len(knots) - 1)
-    values = {**model.parameters, T: problem.timeline.inside(intervals, times)}
+    values = problem.timeline.feedback(intervals, problem.timeline.inside(intervals, times))
     for group in problem.pathwise.groups:
         loading = problem.noise_loading(group, values)
         with np.errstate(all="ignore"):

@@ -55,3 +55,11 @@ class Measurements(Evaluations):
 @dataclass(frozen=True, eq=False)
 class Snapshots(Evaluations):
     """The conditional law is read, and the model's `estimates` with it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Changes(Evaluations):
+    """The states become `after`, all at once: a dose of the size VALUE, or the resets."""
+
+    name: str
+    after: tuple[sp.Expr, ...]

@@ -13,6 +13,8 @@ from zakai.model.model import Lag, Model
 from zakai.model.switches import resolution, switch_times
 from zakai.model.symbols import T
 from zakai.model.variation import panels
+from zakai.problem import inputs
+from zakai.problem.lattice import Lattice
 from zakai.problem.track import Track
 from zakai.record import Record, Samples
 
@@ -38,8 +40,8 @@ class Knots:
     @property
     def knots(self) -> Array:
         """The start, the record's times, the snapshots, the times that late samples and lagged
-        estimates look back to, those at which a coefficient steps, and as many more as it takes
-        to follow the coefficients."""
+        estimates look back to, those at which a coefficient or an input steps, and as many more as
+        it takes to follow the coefficients. Those of a map are its lattice."""
         return self._panels[0]
 
     def knot_at(self, times: Array) -> Array:
@@ -53,7 +55,7 @@ class Knots:
 
     def even_counts(self, step: float) -> Array:
         """The fewest equal steps, no longer than `step`, in each interval between knots."""
-        lengths = np.diff(self.knots) - self.slack
+        lengths = (np.diff(self.knots) - self.slack) * (self.model.map is None)
         return np.maximum(np.ceil(lengths / step - 1e-9), 1).astype(np.int64)
 
     @cached_property
@@ -62,9 +64,16 @@ class Knots:
         return tuple(Track.of(self.record, c.name, self.knots) for c in self.model.observation)
 
     def feedback(self, intervals: Array, times: Array) -> dict[sp.Symbol, Any]:
-        """The parameters, T, and the channels with their lags. An unknown value of a channel is
-        0: the problem's checks have made sure that nothing then depends on it."""
+        """The parameters, T, the inputs, and the channels with their lags. An unknown value of a
+        channel is 0: the problem's checks have made sure that nothing then depends on it."""
         values: dict[sp.Symbol, Any] = {**self.model.parameters, T: times}
+        for each in self.model.inputs:
+            given = self.record.inputs[each.name]
+            if each.kind == "jumps":
+                values[each.symbol] = inputs.total_by(given, self.knots, self.slack)[intervals]
+            else:
+                since = self.knots[intervals] if each.kind == "held" else times
+                values[each.symbol] = inputs.value_at(given, each.kind, since, self.slack)
         tracks = dict(zip(self.model.y, self.tracks, strict=True))
         values |= {y: np.nan_to_num(track.within(intervals, times)) for y, track in tracks.items()}
         for lag in self.model.lags:
@@ -81,11 +90,14 @@ class Knots:
         margin = np.minimum(2 * self.slack, (high - low) / 2)
         return np.clip(times, low + margin, high - margin)
 
+    def within(self, times: Array) -> Array:
+        """Which of the times lie between the start and the end."""
+        return (times >= self.start - self.slack) & (times <= self.end + self.slack)
+
     def samples(self, name: str) -> Samples:
         """Those of the record's samples of this name that lie between the start and the end."""
         every = self.record.samples[name]
-        times = self.record.times[every.rows]
-        kept = (times >= self.start - self.slack) & (times <= self.end + self.slack)
+        kept = self.within(self.record.times[every.rows])
         delays = None if every.delays is None else every.delays[kept]
         return Samples(every.rows[kept], every.values[kept], delays)
 
@@ -108,14 +120,28 @@ class Knots:
 
     @cached_property
     def _panels(self) -> tuple[Array, Array]:
+        if lattice := Lattice.of(self.model, self.start):
+            knots = lattice.until(self.end)
+            return knots, np.ones(len(knots) - 1, np.int64)
         times, knots = self.record.times, np.unique([self.start, self.end])
+        driving = [
+            inputs.changes(self.record.inputs[each.name], each.kind)
+            for each in self.model.inputs
+            if each.kind == "jumps" or each.symbol in self.model.coefficients.free_symbols
+        ]
         earlier = [*self.looked_back_to(self.model.estimate_symbols, self.snapshots).values()]
         for name, law in self.model.samples.items():
             taken = self.samples(name)
             earlier += self.looked_back_to(
                 law.free_symbols, times[taken.rows], taken.delays
             ).values()
-        for more in (times, self.snapshots, self._switches, np.concatenate([[], *earlier])):
+        for more in (
+            times,
+            self.snapshots,
+            self._switches,
+            np.concatenate([[], *earlier]),
+            *driving,
+        ):
             more = np.unique(more[(more > self.start) & (more < self.end)])
             more = more[np.diff(more, prepend=-np.inf) > self.slack]
             new = np.abs(knots[nearest(knots, more)] - more) > self.slack

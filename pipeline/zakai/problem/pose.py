@@ -1,18 +1,24 @@
 """An experiment, its model and its record, to a checked `Problem`."""
 
+import dataclasses
 import math
 
 import numpy as np
+import sympy as sp
 
 from zakai import limits
 from zakai.errors import InputError, suggest
 from zakai.estimate import Array, Axis
 from zakai.experiment import Experiment, Time
+from zakai.model.build import build_model
 from zakai.model.model import Model
 from zakai.model.switches import resolution
+from zakai.model.symbols import at_the_start
 from zakai.model.syntax import plain_name
+from zakai.problem import inputs
 from zakai.problem.checks import check_record
 from zakai.problem.knots import nearest
+from zakai.problem.lattice import Lattice
 from zakai.problem.problem import Problem
 from zakai.record import Record
 
@@ -21,6 +27,9 @@ def pose(experiment: Experiment, model: Model, record: Record) -> Problem:
     """The problem has the grid that the experiment names, which may be none."""
     time = experiment.time
     start = float(record.times[0] if time.start is None else time.start)
+    if lattice := Lattice.of(model, start):
+        time = _on_the_lattice(time, lattice)
+        record = lattice.snapped_record(record, time.end)
     end = float(record.times[-1] if time.end is None else time.end)
     if not end - start > resolution(start, end):
         raise InputError(
@@ -36,10 +45,39 @@ def pose(experiment: Experiment, model: Model, record: Record) -> Problem:
         if len(point) != len(model.states):
             raise InputError(f"points: {list(point)} needs one value for each of {model.states}.")
     snapshots = _snapshots(time, start, end, record.times)
+    snapshots = np.unique(lattice.nearest(snapshots)) if lattice else snapshots
+    model = with_first_inputs(model, record, start, end)
     problem = Problem(model, record, start, snapshots, _grid(experiment, model), experiment.points)
     check_grid_size(problem)
     check_record(problem, experiment.observations)
     return problem
+
+
+def with_first_inputs(model: Model, record: Record, start: float, end: float) -> Model:
+    """The model with its inputs' values at the start, which its initial laws may use."""
+    if not model.inputs:
+        return model
+    used, slack, first = sp.Tuple(*model.start_draws()).free_symbols, resolution(start, end), []
+    for each in model.inputs:
+        given, at = record.inputs[each.name], np.array([start])
+        if at_the_start(each.symbol) in used:
+            inputs.require(each, given, at, slack, "model.initial")
+        first.append(
+            np.nan_to_num(
+                inputs.value_at(given, "held" if each.kind == "jumps" else each.kind, at, slack)[0]
+            )
+        )
+    return build_model(model.text, model.estimate_text, first)
+
+
+def _on_the_lattice(time: Time, lattice: Lattice) -> Time:
+    if time.step is not None and not math.isclose(time.step, lattice.step):
+        raise InputError(f"time.step: a map has a step of its own, {lattice.step:.10g}. Remove it.")
+    end = None if time.end is None else lattice.snapped_setting("time.end", time.end)
+    snapshots = time.snapshots
+    if isinstance(snapshots, tuple):
+        snapshots = tuple(lattice.snapped_setting("time.snapshots", each) for each in snapshots)
+    return dataclasses.replace(time, end=end, snapshots=snapshots)
 
 
 def check_grid_size(problem: Problem) -> None:

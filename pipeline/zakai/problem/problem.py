@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from zakai.digests import digest
+from zakai.errors import InputError
 from zakai.estimate import Array, Axis, Pilot
 from zakai.model import pathwise as form
 from zakai.model.build import with_parameters
@@ -17,6 +18,7 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Model
 from zakai.model.symbols import S, T
 from zakai.model.walls import Wall, walls
+from zakai.problem.lattice import Lattice
 from zakai.problem.timeline import Timeline
 from zakai.record import Record
 
@@ -62,6 +64,10 @@ class Problem:
         """The same problem with new values for some parameters. Nothing is parsed or compiled
         again, and the knots are sought again only where a parameter could move them."""
         changed = dataclasses.replace(self, model=with_parameters(self.model, values), pilot=None)
+        if Lattice.of(changed.model, self.start) != Lattice.of(self.model, self.start):
+            raise InputError(
+                "model.params: the record's times depend on the map's step. Keep it fixed."
+            )
         changed.timeline.take_knots_of(self.timeline)
         return changed
 

@@ -1,6 +1,7 @@
 """A problem's events, in the one order that every solver and the simulator follow."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,8 @@ from zakai.model.evaluate import evaluate
 from zakai.model.laws import Law
 from zakai.model.model import Equation, Lag
 from zakai.model.symbols import TICK, VALUE, T
-from zakai.problem.events import Events, Holds, Measurements, Releases, Snapshots
+from zakai.problem.events import Changes, Events, Holds, Measurements, Releases, Snapshots
+from zakai.problem.inputs import value_at
 from zakai.problem.knots import Knots
 from zakai.problem.ticks import Ticks, clock_ticks
 from zakai.record import jump_column
@@ -27,7 +29,14 @@ class Timeline(Knots):
         held = np.flatnonzero(self.last_uses >= 0)
         released = held[np.argsort(self.last_uses[held], kind="stable")]
         releases = Releases(self.last_uses[released], released)
-        return Holds(held), *self.measurements, self.readout, releases
+        return (
+            *self._doses(),
+            Holds(held),
+            *self.measurements,
+            self.readout,
+            releases,
+            *self._resets(),
+        )
 
     def by_knot(self, *left_out: Events) -> dict[int, list[tuple[Events, int]]]:
         """The knots at which something happens, ascending, each with its events in order. An event
@@ -64,6 +73,27 @@ class Timeline(Knots):
                 np.maximum.at(last, origins[origins >= 0], series.knots[origins >= 0])
         return last
 
+    def _doses(self) -> Iterator[Changes]:
+        for name, after in self.model.doses.items():
+            given = self.record.inputs[name]
+            taken = self.within(given.times) & (given.values != 0)
+            knots = self.knot_at(given.times[taken])
+            values = self._values_at(knots) | {VALUE: given.values[taken]}
+            yield Changes(
+                knots, values, {}, f"a dose of {name}", tuple(self.model.within_bounds(after))
+            )
+
+    def _resets(self) -> Iterator[Changes]:
+        if self.model.resets:
+            knots = self.knot_at(self.record.times[self.within(self.record.times)])
+            after = tuple(self.model.within_bounds(self.model.resets))
+            yield Changes(knots, self._values_at(knots), {}, "the resets", after)
+
+    @cached_property
+    def changes(self) -> tuple[Changes, ...]:
+        """The doses and the resets."""
+        return tuple(series for series in self.events if isinstance(series, Changes))
+
     def _sampled(self, name: str) -> Measurements:
         law, taken = self.model.samples[name], self.samples(name)
         times = self.record.times[taken.rows]
@@ -94,10 +124,14 @@ class Timeline(Knots):
         }
 
     def _values_at(self, knots: Array) -> dict[sp.Symbol, Any]:
-        """A channel is NaN here where it is unknown."""
+        """A channel or an input is NaN here where it is unknown."""
         model, times = self.model, self.knots[knots]
         tracks = dict(zip(model.y, self.tracks, strict=True))
         values = {**model.parameters, T: times} | {y: t.values[knots] for y, t in tracks.items()}
+        for each in (each for each in model.inputs if each.kind != "jumps"):
+            values[each.symbol] = value_at(
+                self.record.inputs[each.name], each.kind, times, self.slack
+            )
         for lag in model.lags:
             if lag.of in tracks:
                 values[lag.symbol] = tracks[lag.of].at(

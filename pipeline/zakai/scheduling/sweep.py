@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,11 @@ from zakai.errors import InputError, ZakaiError
 from zakai.experiment import Cluster, Sweep
 from zakai.plans.runs import defaults
 from zakai.plans.runs.outcome import Outcome
-from zakai.plans.runs.plan import plan_run
+from zakai.plans.runs.plan import plan_pilot, plan_run, plan_solution
 from zakai.plans.runs.prepare import Preparer
-from zakai.plans.runs.records import RecordSource
+from zakai.plans.runs.records import SERIES_AXIS, RecordSource
 from zakai.plans.runs.run import Run
+from zakai.plans.runs.series import share_the_grid, with_shared_snapshots
 from zakai.plans.runs.tolerance import Budget
 from zakai.scheduling.dask_workers import DaskWorkers
 from zakai.scheduling.expansion import PieceCache
@@ -70,6 +71,20 @@ def prepare(sweep: Sweep, source: RecordSource) -> Prepared:
             sweep.source and reason.partition(":")[0].partition(".")[0] in entries[0].asked
         )
         raise InputError(f"{sweep.source}: {reason}" if in_the_file else reason)
+    for group in _series_groups(sweep.axes, len(runs)):
+        ready = {place: each for place in group if isinstance(each := runs[place], Run)}
+        for place, shared in zip(ready, with_shared_snapshots([*ready.values()]), strict=True):
+            runs[place] = shared
+    # A fault in one series' rows is a fault in the file, and no bad combination of settings.
+    for places in zip(*_series_groups(sweep.axes, len(runs)), strict=True):
+        if all(isinstance(runs[place], str) for place in places):
+            name = sweep.experiments[places[0]].observations
+            reason = str(runs[places[0]])
+            raise InputError(
+                reason
+                if repr(name.select) in reason
+                else f"{name.series} {name.select!r}: {reason}"
+            )
     _check_size([run for run in runs if isinstance(run, Run)])
     axes = {key: list(values) for key, values in sweep.axes.items()}
     return Prepared(Manifest(sweep.name, axes, tuple(entries), provenance.build()), runs)
@@ -108,21 +123,36 @@ def replay(prepared: Prepared, location: Location) -> Gathered:
 def _drive(
     prepared: Prepared, location: Location, workers: Workers | None, watcher: Watcher
 ) -> tuple[list[Outcome | str], PieceCache]:
-    def plan(outcome: Outcome) -> Plan[None]:
-        budget = Budget(
-            lambda: LONGEST_WAIT * workers.cores if workers else math.inf,
-            watcher.say,
-            watcher.paths_planned,
-        )
+    def caught(outcome: Outcome, plan: Plan[None]) -> Plan[None]:
         try:
-            yield from plan_run(outcome, budget)
+            yield from plan
         except ZakaiError as error:
             outcome.error = error
 
+    def going(places: Sequence[int]) -> list[Outcome]:
+        return [o for place in places if isinstance(o := outcomes[place], Outcome) and not o.error]
+
     outcomes = [run if isinstance(run, str) else Outcome(run) for run in prepared.runs]
-    cache = PieceCache(location, prepared.manifest.build)
-    Scheduler(cache, workers, watcher).run(plan(o) for o in outcomes if isinstance(o, Outcome))
+    cache, every = PieceCache(location, prepared.manifest.build), range(len(outcomes))
+    scheduler = Scheduler(cache, workers, watcher)
+    budget = Budget(
+        lambda: LONGEST_WAIT * workers.cores if workers else math.inf,
+        watcher.say,
+        watcher.paths_planned,
+    )
+    if groups := _series_groups(prepared.manifest.axes, len(outcomes)):
+        scheduler.run(caught(o, plan_pilot(o)) for o in going(every))
+        for group in groups:
+            share_the_grid(going(group))
+    plan = plan_solution if groups else plan_run
+    scheduler.run(caught(o, plan(o, budget)) for o in going(every))
     return outcomes, cache
+
+
+def _series_groups(axes: Mapping[str, Sequence], runs: int) -> list[range]:
+    """The runs that differ only in their series, which is the last axis if there is one."""
+    counts = [len(values) for key, values in axes.items() if key.startswith(SERIES_AXIS)]
+    return [range(first, first + count) for count in counts for first in range(0, runs, count)]
 
 
 def _gather(manifest: Manifest, outcomes: list[Outcome | str], cache: PieceCache) -> Gathered:

@@ -14,10 +14,14 @@ from zakai.model.switches import clock_jumps, resolution, switch_times
 from zakai.model.symbols import T
 from zakai.model.time_scale import fastest_rate
 from zakai.model.variation import panels
+from zakai.problem.checks import check_inputs
 from zakai.problem.events import Measurements, Snapshots
+from zakai.problem.knots import nearest
+from zakai.problem.lattice import Lattice
+from zakai.problem.pose import with_first_inputs
 from zakai.problem.timeline import Timeline
-from zakai.record import Channel, Record, Samples
-from zakai.simulation.path import EulerSteps, Schedule, draw_path
+from zakai.record import Channel, Covariate, Record, Samples
+from zakai.simulation.path import EulerSteps, draw_path
 
 FEWEST_STEPS = 1000
 STEPS_A_TIME_SCALE = 100
@@ -25,15 +29,41 @@ MOST_STEPS = 2_000_000  # unless the record has more intervals
 MOST_VOLTERRA_INTERVALS = 20_000
 
 
-def simulate(model: Model, settings: Observations, time: Time) -> Record:
+def simulate(model: Model, settings: Observations, time: Time) -> dict[str | None, Record]:
+    """One record under None, or one for each series that the inputs' file names."""
+    if settings.inputs_file is None:
+        if model.inputs or settings.series:
+            raise InputError(
+                "observations.inputs_file: to simulate a record, the inputs and the series must "
+                "come from a file. Set it; the file of a record that has them will do."
+            )
+        return {None: _drawn(model, settings, time, {}, np.random.default_rng(settings.seed))}
+    from zakai.observations.inputs import InputsFile
+
+    found = InputsFile(settings, model.columns, beside_a_record=False).read(None)
+    if settings.series and None in found:
+        raise InputError(f"{settings.inputs_file} has no column '{settings.series}'. Add it.")
+    return {
+        name: _drawn(model, settings, time, inputs, np.random.default_rng([settings.seed, number]))
+        for number, (name, (inputs, _)) in enumerate(found.items())
+    }
+
+
+def _drawn(
+    model: Model,
+    settings: Observations,
+    time: Time,
+    inputs: dict[str, Covariate],
+    rng: np.random.Generator,
+) -> Record:
     """By Euler's scheme, on steps of its own, so that `time.step` never changes the record."""
-    start = 0.0 if time.start is None else time.start
-    end = start + 1 if time.end is None else time.end
+    start, end = _window(model, settings, time, inputs)
     _check(model, settings, start, end)
     times, ticks = _record_times(model, start, end, settings.intervals)
-    steps, rows = _steps(model, times, ticks)
-    rng = np.random.default_rng(settings.seed)
-    drawn = draw_path(model, steps, rng, _events_by_step(model, times, rows))
+    timeline = _blank_timeline(model, times, inputs)
+    model = timeline.model
+    steps, rows = _steps(timeline, times, ticks)
+    drawn = draw_path(timeline, steps, rng)
     path = dict(zip((*model.x, *model.y), drawn.path, strict=True))
     channels = {}
     for j, channel in enumerate(model.observation):
@@ -50,12 +80,27 @@ def simulate(model: Model, settings: Observations, time: Time) -> Record:
     }
     (truth,) = (seen for series, seen in drawn.seen.items() if isinstance(series, Snapshots))
     truths = dict(zip(model.states, truth, strict=False))
-    return Record(times, channels, samples, truths, source="the simulated record")
+    return Record(times, channels, samples, truths, source="the simulated record", inputs=inputs)
 
 
-def _events_by_step(model: Model, times: Array, rows: Array) -> Schedule:
-    """The timeline of a blank record, with every sample and a snapshot on every row. Its events are
-    given by the number of steps before them."""
+def _window(
+    model: Model, settings: Observations, time: Time, inputs: dict[str, Covariate]
+) -> tuple[float, float]:
+    """By default, that of the inputs. With none, from 0 to 1, or one row for each step of a map."""
+    times = np.concatenate([[], *(given.times for given in inputs.values())])
+    start = float(times.min() if len(times) else 0) if time.start is None else time.start
+    lattice = Lattice.of(model, start)
+    if time.end is not None:
+        return start, lattice.snapped_setting("time.end", time.end) if lattice else time.end
+    if times.max(initial=start) > start:
+        return start, float(lattice.nearest(times.max()) if lattice else times.max())
+    return start, float(
+        lattice.nearest(start + settings.intervals * lattice.step)
+    ) if lattice else start + 1
+
+
+def _blank_timeline(model: Model, times: Array, inputs: dict[str, Covariate]) -> Timeline:
+    """That of a record with no values yet, with every sample and a snapshot on every row."""
     samples = {}
     for name, law in model.samples.items():
         lags = (lag for lag in model.lags if lag.symbol in law.free_symbols)
@@ -63,10 +108,14 @@ def _events_by_step(model: Model, times: Array, rows: Array) -> Schedule:
         taken = np.flatnonzero(times - delay >= times[0])
         samples[name] = Samples(taken, np.zeros(len(taken)))
     channels = {c.name: Channel(0 * times, 0 * times[1:]) for c in model.observation}
-    timeline = Timeline(model, Record(times, channels, samples), times[0], times)
-    row_of = dict(zip(timeline.readout.knots.tolist(), rows.tolist(), strict=True))
-    by_knot = timeline.by_knot()
-    return Schedule(timeline.events, {row_of[k]: by_knot[k] for k in row_of})
+    record = Record(times, channels, samples, inputs=inputs)
+    if lattice := Lattice.of(model, times[0]):
+        record = lattice.snapped_record(record, times[-1])
+    timeline = Timeline(
+        with_first_inputs(model, record, times[0], times[-1]), record, times[0], times
+    )
+    check_inputs(timeline)
+    return timeline
 
 
 def _check(model: Model, settings: Observations, start: float, end: float) -> None:
@@ -76,6 +125,11 @@ def _check(model: Model, settings: Observations, start: float, end: float) -> No
     most = MOST_VOLTERRA_INTERVALS if volterra else limits.ROWS
     if settings.intervals > most:
         raise InputError(f"observations.intervals is over the limit of {most:,}. Lower it.")
+    for name in (name for name, law in model.samples.items() if law.family.sample is None):
+        raise InputError(
+            f"model.samples.{name}: a log_density can't be drawn from, so no record can be "
+            "simulated. Set observations.file, or give the sample a named law."
+        )
     for name, column in model.columns.delays.items():
         raise InputError(
             f"model.samples.{name}: '{column}' is no parameter, so it is read from a record's "
@@ -85,6 +139,10 @@ def _check(model: Model, settings: Observations, start: float, end: float) -> No
 
 def _record_times(model: Model, start: float, end: float, intervals: int) -> tuple[Array, Array]:
     """Even times and those at which a clock switches, and each clock's jump at each of them."""
+    if lattice := Lattice.of(model, start):
+        every = lattice.until(end)
+        times = np.union1d(every[:: max(1, round((len(every) - 1) / intervals))], every[-1])
+        return times, np.zeros((0, len(times)))
     times = np.linspace(start, end, intervals + 1)
     slack = resolution(start, end)
     clocks = {j: c.clock for j, c in enumerate(model.observation) if c.clock is not None}
@@ -98,8 +156,11 @@ def _record_times(model: Model, start: float, end: float, intervals: int) -> tup
     return times, ticks
 
 
-def _steps(model: Model, times: Array, ticks: Array) -> tuple[EulerSteps, Array]:
+def _steps(timeline: Timeline, times: Array, ticks: Array) -> tuple[EulerSteps, Array]:
     """The steps, and how many of them lie before each of the record's times."""
+    model = timeline.model
+    if model.map:
+        return EulerSteps(timeline.knots, np.empty(0)), timeline.readout.knots
     rate = fastest_rate(model, times[0])
     wanted = max(FEWEST_STEPS, STEPS_A_TIME_SCALE * rate * (times[-1] - times[0]))
     volterra = model.volterra_signal or model.volterra_observation
@@ -107,6 +168,9 @@ def _steps(model: Model, times: Array, ticks: Array) -> tuple[EulerSteps, Array]
     split = int(np.ceil(wanted / (len(times) - 1)))
     ends = times[:-1, None] + np.diff(times)[:, None] * np.arange(split) / split
     ends = _following(model, np.append(ends, times[-1]))
+    if model.inputs:  # steps end where those change
+        knots = timeline.knots
+        ends = np.union1d(ends, knots[np.abs(ends[nearest(ends, knots)] - knots) > timeline.slack])
     # A jump of a clock is one more step, of no length.
     jumping = np.flatnonzero(ticks.any(axis=0))
     ends = np.insert(ends, np.searchsorted(ends, times[jumping]), times[jumping])
@@ -156,4 +220,5 @@ def _measure(
     if fault := law.fault(values):
         raise InputError(f"model.samples.{taken.name}: the law is impossible: {fault}. Correct it.")
     arguments = evaluate_all(map(exact_at_zero, law.arguments), values, times.shape)
+    assert law.family.sample is not None
     return Samples(taken.rows, np.asarray(law.family.sample(rng, *arguments), dtype=float))

@@ -11,6 +11,7 @@ from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.model.model import Model
 from zakai.plans.runs.outcome import Outcome
+from zakai.plans.runs.records import SERIES_AXIS
 from zakai.plans.studies.findings import METRICS, Findings
 from zakai.plans.studies.pooling import pooled
 from zakai.store.pieces import INPUTS, SUMMARIES
@@ -51,6 +52,7 @@ def check_names(model: Model) -> None:
         *columns.channels,
         *columns.samples,
         *columns.delays.values(),
+        *columns.inputs,
     }:
         raise InputError(
             f"model: the store uses the name '{name}' itself. Rename it, and point "
@@ -66,6 +68,11 @@ def dimension_names(keys: Sequence[str], model_names: set[str]) -> list[str]:
     names = []
     for key in keys:
         last, whole = key.rpartition(".")[2], key.replace(".", "_")
+        if key.startswith(SERIES_AXIS):  # it keeps its name, unless the root or the model has that
+            names.append(
+                f"{last}_" if last in taken and (last != "series" or last in model_names) else last
+            )
+            continue
         name = last if lasts[last] == 1 and last not in taken else whole
         names.append(f"swept_{name}" if name in taken else name.replace("/", "_"))
     return names
@@ -77,7 +84,9 @@ def result_groups(
     """The groups by their paths, and the sweep's dimensions. A text stands for a refused run."""
     ran = [outcome if isinstance(outcome, Outcome) else None for outcome in outcomes]
     columns = [outcome.run.problem.model.columns for outcome in ran if outcome]
-    model_names = {name for c in columns for name in (*c.states, *c.channels, *c.samples)}
+    model_names = {
+        name for c in columns for name in (*c.states, *c.channels, *c.samples, *c.inputs)
+    }
     dimensions = dimension_names(list(swept), model_names)
     axes = {name: _labels(values) for name, values in zip(dimensions, swept.values(), strict=True)}
     statuses = [status_table(outcome) for outcome in outcomes]
@@ -90,7 +99,7 @@ def result_groups(
         groups |= _apart(GRIDS, grids, densities, statuses, "density_group")
     groups[ROOT] = stack(results, axes)
 
-    records = _record_tables(ran)
+    records = _record_tables(ran, "series_" if "series" in axes else "series")
     times = _kinds(records, lambda table: table.labels["record_time"].tobytes())
     if len(times) > 1:
         groups |= _apart(RECORDS, times, records, statuses, "record_group")
@@ -153,11 +162,11 @@ def _apart(
     return groups
 
 
-def _record_tables(ran: list[Outcome | None]) -> list[LabelledArrays | None]:
+def _record_tables(ran: list[Outcome | None], observed: str) -> list[LabelledArrays | None]:
     made: dict[str, LabelledArrays] = {}
     for problem in (outcome.run.problem for outcome in ran if outcome):
         if problem.key not in made:
-            made[problem.key] = record_table(problem)
+            made[problem.key] = record_table(problem, observed)
     return [made[outcome.run.problem.key] if outcome else None for outcome in ran]
 
 

@@ -31,8 +31,12 @@ class Entry:
         """What decides the numbers: a record's content counts, and not its file or its spelling."""
         tree = hashed_keys(Experiment, self.resolved)
         tree["model"] = tree["model"] | {"params": dict(sorted(tree["model"]["params"].items()))}
-        if tree["observations"]["file"] is not None:
-            tree["observations"] = {"file": f"a record with the digest {self.record}"}
+        observations, content = tree["observations"], f"a record with the digest {self.record}"
+        if observations["file"] is not None:
+            selected = {key: observations[key] for key in ("select",) if key in observations}
+            tree["observations"] = {"file": content} | selected
+        elif "inputs_file" in observations:
+            tree["observations"] = observations | {"inputs_file": content}
         return tree
 
 

@@ -16,7 +16,7 @@ from zakai import provenance
 from zakai.estimate import Array, Estimate, Figures, Pilot
 from zakai.montecarlo.adjoint.summary import PointSummary
 from zakai.montecarlo.summaries.summary import Summary
-from zakai.record import Channel, Record, Samples
+from zakai.record import Channel, Covariate, Record, Samples
 from zakai.store import nodes
 from zakai.store.location import Location
 from zakai.tasks.step_probe import Probe
@@ -32,6 +32,7 @@ TYPES: dict[str, Any] = {
     "Record": Record,
     "Channel": Channel,
     "Samples": Samples,
+    "Covariate": Covariate,
     "Trials": Trials,
     "Probe": Probe,
     "Summary": Summary,

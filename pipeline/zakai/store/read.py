@@ -122,10 +122,13 @@ class Results:
         if group := elsewhere.get("density_group"):
             results = results.merge(own(group), join="left")
         study = own(STUDY) if STUDY in self.groups else None
+        observations = own(elsewhere.get("record_group") or OBSERVATIONS)
+        if "series_" in observations.dims:
+            observations = observations.rename(series_="series")
         return RunResults(
             {name: self.root[name].values[place] for name, place in at.items()},
             _without_blanks(results),
-            own(elsewhere.get("record_group") or OBSERVATIONS),
+            observations,
             study if study is not None and study.kind.item() else None,
             status,
         )

@@ -9,6 +9,7 @@ from zakai.estimate import Array, Estimate
 from zakai.observations.columns import record_columns
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.studies.findings import METRICS, Findings
+from zakai.problem.inputs import at_rows
 from zakai.problem.problem import Problem
 from zakai.record import jump_column
 from zakai.store.variables import GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES
@@ -95,7 +96,8 @@ def _figures(estimates: list[Estimate]) -> dict[str, Array]:
     }
 
 
-def record_table(problem: Problem) -> LabelledArrays:
+def record_table(problem: Problem, observed: str = "series") -> LabelledArrays:
+    """`observed` names the dimension over the channels and the samples."""
     record, model = problem.record, problem.model
     layout = record_columns(record, model.columns)
     rows = np.searchsorted(record.times, layout.times)
@@ -121,6 +123,14 @@ def record_table(problem: Problem) -> LabelledArrays:
     labels = {"record_time": layout.times, "state": model.states, "series": list(innovations)}
     table = declared(OBSERVATIONS, values, labels)
     table.labels["record_time"] = layout.times
+    if innovations:
+        table.labels[observed] = table.labels.pop("series")
+        table.arrays["innovation"] = ("record_time", observed), placed
+    for each in model.inputs:
+        layout.put(
+            each.name,
+            at_rows(record.inputs[each.name], each.kind, record.times, problem.timeline.slack),
+        )
     table.arrays |= {name: (("record_time",), column) for name, column in layout.columns.items()}
     return table
 

@@ -46,19 +46,28 @@ class Solver:
 F = Feature
 _FEEDBACK = {F.SIGNAL_FEEDBACK, F.CHANNEL_FEEDBACK}
 _LOOKING_BACK = {F.LATE_SAMPLES, F.LAGGED_ESTIMATES}
-_DIFFUSIONS = frozenset({F.SHARED_NOISE, *_FEEDBACK, F.CLOCK, F.MIXTURE_START})
+_DIFFUSIONS = frozenset(
+    {F.SHARED_NOISE, *_FEEDBACK, F.CLOCK, F.MIXTURE_START, F.CORRELATED_START, F.INPUTS}
+)
+_AT_KNOWN_TIMES = {F.MAP, F.DOSES, F.RESETS}
 _ON_A_MESH = _DIFFUSIONS | {F.POINT_START, F.JUMPS, F.LAGGED_ESTIMATES}
 _VOLTERRA = {F.VOLTERRA_SIGNAL, F.VOLTERRA_OBSERVATION}
 SOLVERS = {
     PARTICLE_FILTER: Solver(
         entries.monte_carlo,
-        _ON_A_MESH | _LOOKING_BACK | {F.LAGGED_COEFFICIENT, F.VOLTERRA_SIGNAL},
+        _ON_A_MESH
+        | _AT_KNOWN_TIMES
+        | _LOOKING_BACK
+        | {F.BOUNDS, F.LAGGED_COEFFICIENT, F.VOLTERRA_SIGNAL},
         monte_carlo.refusal,
         monte_carlo.cost,
     ),
-    MESH: Solver(entries.pde, _ON_A_MESH, pde.refusal),
+    MESH: Solver(entries.pde, _ON_A_MESH | _AT_KNOWN_TIMES | {F.BOUNDS}, pde.refusal),
     CLOSED_FORM: Solver(
-        entries.exact, _ON_A_MESH | _LOOKING_BACK | _VOLTERRA, exact.refusal, authority=1
+        entries.exact,
+        _ON_A_MESH | _AT_KNOWN_TIMES | _LOOKING_BACK | _VOLTERRA,
+        exact.refusal,
+        authority=1,
     ),
     PRINTED_FILTER: Solver(
         entries.basin,
@@ -68,7 +77,15 @@ SOLVERS = {
     "picard": Solver(entries.picard, _ON_A_MESH - {F.SHARED_NOISE}, pde.refusal),
     "robust": Solver(
         entries.robust,
-        frozenset({F.SIGNAL_FEEDBACK, F.POINT_START, F.MIXTURE_START, F.LAGGED_ESTIMATES}),
+        frozenset(
+            {
+                F.SIGNAL_FEEDBACK,
+                F.POINT_START,
+                F.MIXTURE_START,
+                F.CORRELATED_START,
+                F.LAGGED_ESTIMATES,
+            }
+        ),
         pde.gauge_refusal,
     ),
     "kushner": Solver(entries.kushner, _ON_A_MESH, pde.refusal),

@@ -26,7 +26,7 @@ class BasinFilter:
     The first row is the present."""
 
     def __init__(
-        self, problem: Problem, cells: Cells, log_weight: float, mean: Array, sd: Array
+        self, problem: Problem, cells: Cells, log_weight: float, mean: Array, factor: Array
     ) -> None:
         model = problem.model
         self.problem, self.cells, self.log_mass, self.n = problem, cells, log_weight, len(model.x)
@@ -48,7 +48,7 @@ class BasinFilter:
         passing = np.insert(cells.middles, places, problem.knots[sampled])
         self.times = np.concatenate([passing, problem.knots[self.read]])
         self.mean = np.tile(mean, (len(self.times), 1))
-        self.cov = LowRank(np.tile(np.diag(sd), (len(self.times), 1, 1)))
+        self.cov = LowRank(np.tile(factor, (len(self.times), 1, 1)))
 
     def run(self) -> list[Array]:
         """At each snapshot: the log mass, the mean, the covariance, and f(·, that time)."""

@@ -27,7 +27,7 @@ class Conditioning:
     """A row is a random variable: its mean, and then its loadings on independent normals."""
 
     def __init__(
-        self, problem: Problem, cells: Cells, log_weight: float, mean: Array, sd: Array
+        self, problem: Problem, cells: Cells, log_weight: float, mean: Array, factor: Array
     ) -> None:
         model = problem.model
         self.problem, self.cells, self.log_mass = problem, cells, log_weight
@@ -36,7 +36,7 @@ class Conditioning:
         self.channel_kernels = Kernels(model, model.observation)
         self.measures = np.column_stack([*[cells.lengths] * self.n, cells.measures(model)])
         self.seen = (self.measures[:, self.n :] > 0) & ~np.isnan(cells.changes)
-        self.present = np.column_stack([mean, np.diag(sd)])
+        self.present = np.column_stack([mean, factor])
         self.future = np.zeros((len(cells), self.n + self.p, 1 + self.n))
         self.future[:, : self.n] = self.present
         self.held: dict[int, Array] = {}  # x at the knots that something looks back to

@@ -112,6 +112,8 @@ def fault(model: Model) -> str | None:
     """What keeps a model from being a linear one with memory."""
     if reason := nonlinearity(model):
         return reason
+    if model.inputs or model.resets:
+        return "it has inputs, doses or resets"
     used = model.signal_symbols.union(*(channel.free_symbols for channel in model.observation))
     if used & {lag.symbol for lag in model.lags}:
         return "a coefficient has a lag"

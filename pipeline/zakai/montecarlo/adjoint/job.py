@@ -106,8 +106,9 @@ class AdjointJob:
         paths.step = timetable.coarse_steps - 1 - timetable.snapshot_steps[snapshot]
         paths.advance(timetable.coarse_steps)
         logs = np.where(paths.log_weights < float(NO_WEIGHT) / 2, -np.inf, paths.log_weights)
+        known = model.parameters | dict(zip(model.x, paths.states, strict=True))
         for law, values in zip(model.initial, paths.states, strict=True):
-            logs += _log_density(law, values, model.parameters)
+            logs += _log_density(law, values, known)
         return logs
 
 
@@ -123,7 +124,7 @@ def _log_density(start: Mixture, values: Array, parameters: dict) -> Array:
     x, total = numbered("start", 0), np.full(len(values), -np.inf)
     for weight, law in start.parts:
         if law.name == "uniform":
-            low, high = evaluate_all(law.arguments, parameters)
+            low, high = evaluate_all(law.arguments, parameters, values.shape)
             logs = np.log((values >= low) & (values <= high), dtype=float) - np.log(high - low)
         else:
             logs = evaluate(law.log_density(x), parameters | {x: values})

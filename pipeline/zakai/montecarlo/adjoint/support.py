@@ -20,6 +20,8 @@ def fills_grid(problem: Problem) -> bool:
 def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None:
     """Why backward paths are not for this problem, with the remedy; or None."""
     model = problem.model
+    if any(law.name == "wrapped_normal" for start in model.initial for _, law in start.parts):
+        return "it can't take a start on a circle. Use monte_carlo."
     noise = sp.Tuple(*(size for row in problem.pathwise.diffusion for size in row))
     rough = sp.Tuple(*problem.pathwise.drift).atoms(Stepped) | noise.atoms(
         Stepped, Absolute, Larger

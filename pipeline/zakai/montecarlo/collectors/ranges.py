@@ -19,6 +19,7 @@ class Ranges(Collector):
     def __init__(self, steps: Sequence[int], states: int) -> None:
         super().__init__(steps)
         self.low, self.high, self.sd = np.zeros((3, len(steps), states))
+        self.whole = np.ones(states, bool)  # whether every value so far was a whole number
 
     @np.errstate(all="ignore")
     def collect(self, place: int, particles: Particles) -> None:
@@ -32,6 +33,7 @@ class Ranges(Collector):
         counted = weights > 1e-9
         weights = weights[counted] / weights.sum()
         for state, values in enumerate(particles.states[:, counted]):
+            self.whole[state] &= np.all(values == np.round(values))
             order = np.argsort(values)
             quantiles = np.searchsorted(np.cumsum(weights[order]), [TAIL, 0.5, 1 - TAIL])
             low, median, high = values[order[quantiles]]

@@ -23,7 +23,8 @@ NO_WEIGHT_CURE = (
 )
 BLOW_UP_CURE = (
     "The signal may explode, or reach a square root or logarithm of a negative number, a negative "
-    "rate or a spread of 0: keep it in range, as with sqrt(max(x, 0)). Or else lower time.step."
+    "rate, a spread of 0, a probability outside 0 to 1 or a binomial's n that is not a count: keep "
+    "it in range, as with sqrt(max(x, 0)), min(p, 1) or round(n). Or else lower time.step."
 )
 
 

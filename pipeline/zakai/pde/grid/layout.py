@@ -33,6 +33,7 @@ class Landmarks:
     ceiling: float | None
     start: float | None  # a value that should be a node
     unit: float | None  # the spacing of the lattice that the state keeps to
+    reflects: tuple[bool, bool] = (False, False)
 
 
 def lay_out(wants: Wants, marks: Landmarks) -> Line:
@@ -51,7 +52,7 @@ def lay_out(wants: Wants, marks: Landmarks) -> Line:
     fixed = [place for place in (floor, ceiling, marks.start) if place is not None]
     anchor = fixed[0] if fixed else centre
     phase = 0.0 if reach is None else math.asinh((anchor - centre) / reach)
-    line = Line(anchor, spacing, 0, 0, reach, phase, floor, ceiling)
+    line = Line(anchor, spacing, 0, 0, reach, phase, floor, ceiling, reflects=marks.reflects)
     if len(fixed) > 1 and (cells := abs(float(line.index(fixed[1])))) > 0.5:
         line = dataclasses.replace(line, spacing=spacing * cells / math.ceil(cells))
     first, last = line.index(np.array([low, high]))

@@ -32,6 +32,10 @@ class Line:
     floor: float | None = None  # the wall at `first`
     ceiling: float | None = None  # the wall at `last`
     lattice: bool = False  # the nodes are the only values that the state can take
+    reflects: tuple[bool, bool] = (
+        False,
+        False,
+    )  # whether the noise goes on at the floor, the ceiling
 
     @property
     def size(self) -> int:

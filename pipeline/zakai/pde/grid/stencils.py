@@ -32,13 +32,20 @@ class Stencils:
         derivatives = np.zeros((2, *distances.shape))
         derivatives[:, 1:-1] = _derivatives(distances[1:-1])
         damping = np.repeat(SIXTH_DIFFERENCE[:, None], line.size, axis=1)
-        for wall, inward in ((line.floor, 1), (line.ceiling, -1)):
+        for wall, inward, reflects in zip(
+            (line.floor, line.ceiling), (1, -1), line.reflects, strict=True
+        ):
             if wall is not None:
                 turned, near = derivatives[:, ::inward, ::inward], distances[::inward, ::inward]
                 for node in (0, 1):
                     used = slice(HALF_BAND - node, None)
                     turned[:, :, node] = 0
                     turned[:, used, node : node + 1] = _derivatives(near[used, node : node + 1])
+                if reflects:
+                    turned[0, :, 0], turned[1, HALF_BAND:, 0] = (
+                        0,
+                        _flat_curvature(near[HALF_BAND:, 0]),
+                    )
                 damping[:, ::inward][:, :HALF_BAND] = 0
         inside = (neighbours >= 0) & (neighbours < line.size)
         slope, curvature = derivatives * inside
@@ -50,6 +57,12 @@ def _derivatives(distances: Array) -> Array:
     count = len(distances)
     powers = np.stack([distances.T**k / math.factorial(k) for k in range(count)], axis=1)
     return np.linalg.solve(powers, np.eye(count)[None, :, 1:3]).T
+
+
+def _flat_curvature(distances: Array) -> Array:
+    """The second derivative at a reflecting wall, where the first is 0."""
+    powers = [distances**k / math.factorial(k) for k in (0, *range(2, len(distances) + 1))]
+    return np.linalg.solve(powers, np.eye(len(distances))[1])
 
 
 def interpolation(nodes: Array, positions: Array) -> tuple[Array, Array]:

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.evaluate import evaluate, evaluate_all
 from zakai.model.model import Jump
 from zakai.pde.grid.mesh import Line
 from zakai.pde.grid.stencils import escapes, shares
+from zakai.pde.operators.pushforward import FARTHEST_MARK, MOST_DRAWS
 from zakai.pde.operators.terms import Inputs, Terms
 
-FARTHEST_MARK = 7.5  # standard deviations
-MOST_DRAWS = 4000
 BLOCK = 200_000  # landings worked on at once
 
 
@@ -32,6 +32,8 @@ class Jumps:
 
     def __init__(self, jump: Jump, terms: Terms, line: Line) -> None:
         self._jump, self._line = jump, line
+        model = terms.problem.model
+        (self._after,) = model.within_bounds([sp.Add(model.x[0], jump.change[0], evaluate=False)])
         self._change_inputs = terms.inputs_of(jump.change)
         self._latest: tuple[list, tuple[Any, Array]] | None = None
 
@@ -62,8 +64,9 @@ class Jumps:
     def _targets(self, values: Inputs, marks: Array) -> Array:
         """(draw, node)"""
         drawn = dict(zip(self._jump.marks, marks[:, :, None], strict=True))
-        change = evaluate(self._jump.change[0], values | drawn)
-        return np.broadcast_to(self._line.nodes + change, (marks.shape[1], self._line.size))
+        return np.broadcast_to(
+            evaluate(self._after, values | drawn), (marks.shape[1], self._line.size)
+        )
 
     def _draws(self, values: Inputs) -> tuple[Array, Array]:
         """The trapezoid rule over the normal marks, with landings about a cell apart."""

@@ -31,7 +31,7 @@ class Terms:
     def of(cls, problem: Problem) -> Self:
         form = problem.pathwise
         # Rounding can put a node that is on a wall just past it.
-        walls = [wall for wall in problem.walls if not wall.reflecting]
+        walls = [wall for wall in problem.walls if wall.declared or not wall.reflecting]
         safe = partial(guarded, walls=walls, x=problem.model.x)
         noise = tuple(tuple(map(safe, row)) for row in form.diffusion)
         return cls(problem, tuple(map(safe, form.drift)), noise, safe(form.potential))
@@ -70,6 +70,7 @@ class Terms:
         """Whether the coefficients are constant between two knots."""
         model = self.problem.model
         moving = {T, *model.y, *(lag.symbol for lag in model.lags)}
+        moving |= {each.symbol for each in model.inputs if each.kind == "linear"}
         return not moving & set(self.all_inputs) and not any(
             channel.clock is not None or sp.Tuple(*channel.noise).free_symbols & moving
             for channel in model.observation
@@ -95,7 +96,10 @@ class Terms:
         problem, model = self.problem, self.problem.model
         middles = (problem.knots[:-1] + problem.knots[1:]) / 2
         values = typical_values(model, problem.start, np.array([[-1.0], [1.0]])) | {T: middles}
-        timed = [coefficient for coefficient in model.coefficients if coefficient.has(T)]
+        driving = [each.symbol for each in model.inputs]
+        known = problem.timeline.feedback(np.arange(len(middles)), middles) if driving else {}
+        values |= {symbol: known[symbol] for symbol in driving}
+        timed = [coefficient for coefficient in model.coefficients if coefficient.has(T, *driving)]
         found = np.nan_to_num(evaluate_all(timed, values, (2, len(middles))))
         extremes = np.union1d(found.argmin(axis=2), found.argmax(axis=2))
         return self.even_probes + self._inputs_at(middles[extremes])

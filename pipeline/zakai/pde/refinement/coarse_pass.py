@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
 from zakai.estimate import Array
 from zakai.pde.grid.mesh import Mesh, marginal
-from zakai.pde.operators.terms import Terms
+from zakai.pde.operators.terms import Inputs, Terms
 from zakai.pde.stepping.march import Health, March
 from zakai.pde.stepping.stepper import Leg
 from zakai.problem.events import Measurements
@@ -63,7 +64,10 @@ class CoarsePass(March):
         yield iter(())
         self._pace = math.inf
         for interval, length in enumerate(np.diff(self.problem.knots).tolist()):
-            yield self._legs(interval, length)
+            if self.problem.model.map:
+                self._elapsed.append(self._elapsed[-1] + length)
+                self._needed.append(self._needed[-1] + 1)
+            yield iter(()) if self.problem.model.map else self._legs(interval, length)
 
     def _legs(self, interval: int, length: float) -> Iterator[Leg]:
         offset = 0.0
@@ -105,6 +109,10 @@ class CoarsePass(March):
 
     def measure(self, taken: Measurements, index: int) -> None:
         super().measure(taken, index)
+        self._sight()
+
+    def push(self, after: sp.Expr, marks: tuple[sp.Symbol, ...], values: Inputs, knot: int) -> None:
+        super().push(after, marks, values, knot)
         self._sight()
 
     def _rescale(self, weights: Array, log_factor: float, knot: int) -> None:

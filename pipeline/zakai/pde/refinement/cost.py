@@ -11,6 +11,7 @@ from zakai import limits
 from zakai.errors import InputError
 from zakai.model.evaluate import evaluate_all
 from zakai.pde.grid.mesh import Mesh, along
+from zakai.pde.operators.pushforward import MOST_DRAWS
 from zakai.pde.operators.terms import Terms
 from zakai.pde.stepping.exponential import STABLE_RADIUS
 from zakai.pde.stepping.stepper import DEEPEST_FALL, Stepper
@@ -28,6 +29,13 @@ def budget(terms: Terms) -> float:
 def work(terms: Terms, mesh: Mesh, method: type[Stepper] = Stepper) -> float:
     """The modelled cost of one pass on the mesh."""
     nodes, entries = math.prod(mesh.shape), _entries(terms, mesh)
+    if the_map := terms.problem.model.map:
+        pushes, draws = len(terms.problem.knots) - 1, len(the_map.marks)
+        landings = nodes * (
+            min(nodes / 2 + 30, MOST_DRAWS) if draws < 2 else min(nodes / 2, 100) ** draws
+        )
+        builds = pushes if set(terms.inputs_of(the_map.updates)) - set(the_map.marks) else 2
+        return builds * (1e6 + 100 * landings) + pushes * (1e5 + nodes**2 / 2)
     legs = float(mesh.leg_counts(terms.problem).sum())
     steps = legs * mesh.steps_per_leg
     exponentials, assemblies = (steps, legs) if method.is_steady(terms) else (2 * steps, 2 * steps)
@@ -71,6 +79,7 @@ def _entries(terms: Terms, mesh: Mesh) -> float:
     """The operator's, with one for the weights themselves."""
     nodes, states = float(math.prod(mesh.shape)), len(mesh.lines)
     jumps = sum(nodes / 2 if jump.marks else 8 for jump in terms.problem.model.jumps)
+    jumps += nodes / 4 * bool(terms.problem.model.map)
     return nodes * (2 + 6 * states + 16 * (len(terms.spread) - states) + jumps)
 
 

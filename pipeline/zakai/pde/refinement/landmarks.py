@@ -22,12 +22,30 @@ def landmarks(terms: Terms, ranges: Array) -> list[Landmarks]:
     model, found = terms.problem.model, []
     for state in range(len(ranges)):
         starts = initial.atoms(model, state)
-        unit = _lattice_unit(terms, starts, ranges[state]) if starts and model.jumps else None
+        unit = (
+            _lattice_unit(terms, starts, ranges[state])
+            if starts and model.jumps and not terms.problem.timeline.changes and not model.bounds
+            else None
+        )
         start = starts[0] if starts and unit else initial.point(model, state)
-        floor, ceiling = (_wall(terms, ranges, state, outward) for outward in (-1, 1))
+        if model.map and _keeps_to_counts(terms, ranges[state]):
+            start, unit = 0.0, 1.0
+        bounds = [
+            end if end is None else float(evaluate(end, model.parameters))
+            for end in model.bounds.get(state, (None, None))
+        ]
+        floor, ceiling = (
+            _wall(terms, ranges, state, outward) if bound is None else bound
+            for bound, outward in zip(bounds, (-1, 1), strict=True)
+        )
+        declared = {
+            wall.sign
+            for wall in terms.problem.walls
+            if wall.declared and wall.factor.has(model.x[state])
+        }
         if floor is not None and floor == ceiling:  # it starts there and never moves
             floor = ceiling = None
-        found.append(Landmarks(floor, ceiling, start, unit))
+        found.append(Landmarks(floor, ceiling, start, unit, (1 in declared, -1 in declared)))
     return found
 
 
@@ -100,7 +118,36 @@ def _landings(terms: Terms, places: Array) -> Array:
 
 def _jumps_past(terms: Terms, wall: float, outward: int, span: float) -> bool:
     places = wall - outward * span * np.geomspace(1e-6, 2, 50)
-    return bool(np.any(outward * (_landings(terms, places) - wall) > 0))
+    places = np.append(places, wall) if terms.problem.timeline.changes else places
+    landings = np.append(_landings(terms, places), _pushed_to(terms, places))
+    return bool(np.any(outward * (landings - wall) > 0))
+
+
+def _pushed_to(terms: Terms, places: Array) -> Array:
+    """Where the map, a dose or a reset may take the state from these places."""
+    problem, model, found = terms.problem, terms.problem.model, [np.empty(0)]
+    for series in problem.timeline.changes:
+        found.append(evaluate(series.after[0], series.values | {model.x[0]: places[:, None]}))
+    if model.map:
+        intervals = np.unique(np.linspace(0, len(problem.knots) - 2, 32).astype(int))
+        values = problem.timeline.feedback(intervals, problem.knots[intervals])
+        for normals in itertools.product((-7.0, 0.3, 7.0), repeat=len(model.map.marks)):
+            drawn = dict(zip(model.map.marks, normals, strict=True)) | {model.x[0]: places[:, None]}
+            found.append(evaluate(model.within_bounds(model.map.updates)[0], values | drawn))
+    landed = np.concatenate([np.ravel(each) for each in found])
+    return landed[np.isfinite(landed)]
+
+
+def _keeps_to_counts(terms: Terms, expected: Array) -> bool:
+    """Whether a map starts at whole numbers, and takes whole numbers to whole numbers."""
+    model = terms.problem.model
+    starts = [
+        initial.quantiles(model, law, np.linspace(-2, 2, 7)) for _, law in initial.parts(model, 0)
+    ]
+    reached = np.concatenate(
+        [*starts, _pushed_to(terms, np.round(np.linspace(expected[0], expected[1], 9)))]
+    )
+    return bool(np.all(reached == np.round(reached)))
 
 
 def _lattice_unit(terms: Terms, starts: list[float], expected: Array) -> float | None:

@@ -76,8 +76,10 @@ def _first_guess(terms: Terms, state: int, tail: float) -> Wants:
     low, high = low - margin, high + margin
     farthest = math.sqrt(-2 * math.log(tail))
     for _, law in initial.parts(model, state):
-        ends = initial.quantiles(model, law, np.array([-farthest, farthest]))
-        low, high = min(low, ends[0]), max(high, ends[1])
+        for others in (0.0, -0.7, 0.7) if model.correlated_start else (0.0,):
+            reach = farthest * math.sqrt(1 - others**2)
+            ends = initial.quantiles(model, law, np.array([-reach, reach]), others * farthest)
+            low, high = min(low, ends[0]), max(high, ends[1])
         if law.name == "lognormal":  # its bulk may be a speck in its range
             places.append(initial.quantiles(model, law, np.array([0.0])))
             widths.append(np.maximum(places[-1] / CELLS_PER_SD[count], 1e-3 * finest))

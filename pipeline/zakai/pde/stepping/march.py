@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import sympy as sp
 
 from zakai.errors import RunError
 from zakai.estimate import Array, Figures
@@ -13,10 +14,11 @@ from zakai.pde.grid.initial import initial_weights
 from zakai.pde.grid.mesh import Mesh
 from zakai.pde.grid.stencils import HALF_BAND
 from zakai.pde.operators.generator import Generator
-from zakai.pde.operators.terms import Terms
+from zakai.pde.operators.pushforward import Pushforward
+from zakai.pde.operators.terms import Inputs, Terms
 from zakai.pde.stepping import readout
 from zakai.pde.stepping.stepper import DEEPEST_FALL, Leg, Stepper
-from zakai.problem.events import Measurements, Snapshots
+from zakai.problem.events import Changes, Measurements, Snapshots
 
 
 class Breakdown(RunError):
@@ -55,6 +57,7 @@ class March:
         self.log_mass = 0.0
         self.health = Health(np.zeros((len(self.lines), 2)))
         self._ends = self._open_ends()
+        self._pushes: dict[sp.Expr, Pushforward] = {}
 
     @np.errstate(all="ignore")
     def run(self) -> Pass:
@@ -63,8 +66,19 @@ class March:
         for knot, legs in enumerate(self.legs_by_knot()):
             for leg in legs:
                 self.advance(leg)
+            if knot and (the_map := self.problem.model.map):
+                interval = np.array(knot - 1)
+                values = self.problem.timeline.feedback(interval, self.problem.knots[interval])
+                self.push(
+                    self.problem.model.within_bounds(the_map.updates)[0],
+                    the_map.marks,
+                    values,
+                    knot,
+                )
             for series, index in events.get(knot, ()):
                 match series:
+                    case Changes():
+                        self.push(series.after[0], (), series.values_of(index), knot)
                     case Measurements():
                         self.measure(series, index)
                     case Snapshots():
@@ -75,7 +89,10 @@ class March:
         return Pass(self.mesh, figures, spread, doubt, self.health, self.stepper.extras)
 
     def legs_by_knot(self) -> Iterator[Iterator[Leg]]:
-        """For each knot, the legs that lead up to it."""
+        """For each knot, the legs that lead up to it. A map has none."""
+        if self.problem.model.map:
+            yield from (iter(()) for _ in self.problem.knots)
+            return
         legs, steps = self.mesh.legs(self.problem), self.mesh.steps_per_leg
         bounds = np.searchsorted(legs.intervals, np.arange(-1, len(self.problem.knots))).tolist()
         for knot in range(len(self.problem.knots)):
@@ -87,6 +104,15 @@ class March:
     def advance(self, leg: Leg) -> None:
         self._rescale(*self.stepper.advance(self.weights, leg), leg.interval + 1)
         self._count_losses(self.stepper.latest, leg)
+
+    def push(self, after: sp.Expr, marks: tuple[sp.Symbol, ...], values: Inputs, knot: int) -> None:
+        """Moves the one state to `after`, a formula in it and in the marks."""
+        if after not in self._pushes:
+            self._pushes[after] = Pushforward(after, marks, self.problem.model.x[0], self.lines[0])
+        weights, elsewhere = self._pushes[after](self.weights, values)
+        self.health.lost[0] += np.abs(elsewhere[:2])
+        self.health.undefined += abs(elsewhere[2])
+        self._rescale(weights, 0.0, knot)
 
     def measure(self, taken: Measurements, index: int) -> None:
         operator, health = self.stepper.operator, self.health

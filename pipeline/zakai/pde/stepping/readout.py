@@ -48,9 +48,24 @@ def density(problem: Problem, weights: Array, lines: tuple[Line, ...], knot: int
 
 def _still_initial(problem: Problem, state: int) -> bool:
     """Whether the measurements at the start leave the state's law as it was."""
+    model = problem.model
+    has_formula = all(law.family.cdf for _, law in initial.parts(model, state))
+    if (
+        model.correlated_start
+        or state in model.bounds
+        or not has_formula
+        or _dosed_at_once(problem)
+    ):
+        return False
     return initial.point(problem.model, state) is not None or not any(
         0 in taken.knots[:1] and taken.log_likelihood.has(problem.model.x[state])
         for taken in problem.timeline.measurements
+    )
+
+
+def _dosed_at_once(problem: Problem) -> bool:
+    return any(
+        0 in series.knots[:1] for series in problem.timeline.changes[: len(problem.model.doses)]
     )
 
 
@@ -86,7 +101,11 @@ def estimates(problem: Problem, weights: Array, lines: tuple[Line, ...], snapsho
     given = {key: at[snapshot] if np.ndim(at) else at for key, at in readout.values.items()}
     unknown = {}
     for state, x in enumerate(model.x):
-        start = initial.point(model, state) if readout.knots[snapshot] == 0 else None
+        start = (
+            initial.point(model, state)
+            if readout.knots[snapshot] == 0 and not _dosed_at_once(problem)
+            else None
+        )
         if start is None:
             unknown[state] = x
         else:

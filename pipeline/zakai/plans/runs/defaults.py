@@ -5,7 +5,9 @@ import math
 from zakai import limits
 from zakai.estimate import Axis, Pilot
 from zakai.experiment import Sampler, Scheme
+from zakai.model.model import Model
 from zakai.model.time_scale import fastest_rate, filter_rate
+from zakai.problem.lattice import Lattice
 from zakai.problem.problem import Problem
 
 PATHS = 2**20
@@ -25,6 +27,8 @@ def step(problem: Problem, rate: float | None = None) -> float:
     """The least of a hundredth of the run, a tenth of the model's quickest time scale and what
     the record's roughness allows, to a round number. It is part of a store's name, so this rule
     must not change; `step_choice` improves on it."""
+    if lattice := Lattice.of(problem.model, problem.start):
+        return lattice.step
     span = problem.end - problem.start
     rate = fastest_rate(problem.model, problem.start) if rate is None else rate
     count = max(100, 10 * span * rate, span / _smooth(problem))
@@ -49,17 +53,21 @@ def _smooth(problem: Problem) -> float:
     return max(step, spacing / MOST_STEPS_AN_INTERVAL)
 
 
-def grid(problem: Problem, pilot: Pilot) -> tuple[Axis, ...]:
+def grid(model: Model, pilot: Pilot, snapshots: int) -> tuple[Axis, ...]:
     """Over both of two states, else over the first. Its ends are very round numbers, so that the
     runs of a sweep mostly share it."""
-    states = problem.model.states
+    states = model.states
     states = states if len(states) == 2 else states[:1]
     fewest, most = CELLS[len(states)]
-    allowed = (limits.GRID_VALUES / len(problem.snapshots)) ** (1 / len(states))
+    allowed = (limits.GRID_VALUES / snapshots) ** (1 / len(states))
+    allowed = max(allowed, 8)
     axes = []
-    for state, low, high, narrowest in zip(
-        states, pilot.low, pilot.high, pilot.narrowest, strict=False
+    for i, (state, low, high, narrowest) in enumerate(
+        zip(states, pilot.low, pilot.high, pilot.narrowest, strict=False)
     ):
+        if model.map and pilot.whole is not None and pilot.whole[i]:
+            axes.append(_over_counts(state, low, high, min(most, int(allowed))))
+            continue
         unit = 2.0 ** math.floor(math.log2((high - low) / 2))
         low, high = unit * math.floor(low / unit), unit * math.ceil(high / unit)
         cells = fewest
@@ -67,3 +75,12 @@ def grid(problem: Problem, pilot: Pilot) -> tuple[Axis, ...]:
             cells *= 2
         axes.append(Axis(state, low, high, min(cells, int(allowed))))
     return tuple(axes)
+
+
+def _over_counts(state: str, low: float, high: float, most: int) -> Axis:
+    """Cells that each hold the same few whole numbers, and one where there is room."""
+    unit = 2 ** max(2, math.floor(math.log2((high - low) / 4)))
+    first, last = unit * math.floor(low / unit), unit * math.ceil((high + 1) / unit)
+    width = 2 ** max(0, math.ceil(math.log2((last - first) / most)))
+    cells = max(2, math.ceil((last - first) / width))
+    return Axis(state, first - 0.5, first - 0.5 + cells * width, cells)

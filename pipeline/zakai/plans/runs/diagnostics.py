@@ -39,7 +39,7 @@ def reflections(problem: Problem) -> Iterator[str]:
     """Tells where zakai had to decide what the equations leave open."""
     model, pilot = problem.model, problem.pilot
     for wall in problem.walls:
-        if not wall.reflecting or pilot is None:
+        if not wall.reflecting or wall.declared or pilot is None:
             continue
         ends = np.array([pilot.low, pilot.high]).T
         states = [i for i, x in enumerate(model.x) if wall.factor.has(x)]

@@ -31,7 +31,7 @@ def piloted(run: Run, step_mended: bool) -> Plan[Run]:
             pilot = answer if isinstance(answer, Pilot) else _from_moments(run, answer)
             if pilot.least_ess and pilot.least_ess < COLLAPSED and CLOSED_FORM in run.solvers:
                 pilot = yield from _with_exact_ranges(run, pilot, call.problem)
-            grid = problem.grid or defaults.grid(problem, pilot)
+            grid = problem.grid or defaults.grid(problem.model, pilot, len(problem.snapshots))
             problem = dataclasses.replace(problem, grid=grid, pilot=pilot)
             return dataclasses.replace(run, problem=problem)
         failures.append(answer)

@@ -26,10 +26,20 @@ TOO_STIFF = 600  # seconds on one core, for Monte Carlo where nobody asked for i
 
 def plan_run(outcome: Outcome, budget: Budget) -> Plan[None]:
     """Fills `outcome` in. Raises the ZakaiError that stops it, if one does."""
+    yield from plan_pilot(outcome)
+    yield from plan_solution(outcome, budget)
+
+
+def plan_pilot(outcome: Outcome) -> Plan[None]:
+    """The first half of a run, which gives it its step and its grid."""
     outcome.warnings += outcome.run.warnings
     _leave_out_stiff_paths(outcome)
     outcome.run, step_mended = yield from with_step_chosen(outcome.run)
     outcome.run = yield from piloted(outcome.run, step_mended)
+
+
+def plan_solution(outcome: Outcome, budget: Budget) -> Plan[None]:
+    """The second half: tune, solve, judge and study."""
     if outcome.run.experiment.tolerance is not None:
         outcome.run, outcome.step_bias = yield from tune(outcome.run, budget)
     failures = yield from _solve(outcome, budget)

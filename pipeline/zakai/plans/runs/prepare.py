@@ -35,7 +35,7 @@ class Preparer:
             experiment.scheme or defaults.SCHEME,
             experiment.sampler or defaults.SAMPLER,
             experiment.resample,
-            experiment.seed,
+            _seed(experiment),
         )
         steps = (problem.end - problem.start) / sampling.step
         if steps > limits.STEPS:
@@ -45,7 +45,7 @@ class Preparer:
         paths = experiment.paths or defaults.PATHS
         batch_size = experiment.batch_size or defaults.batch_size(paths)
         solvers = choose_solvers(experiment.solvers, problem, sampling, min(batch_size, paths))
-        _check_needs(experiment, solvers)
+        _check_needs(experiment, problem, solvers)
         run = Run(experiment, problem, solvers, sampling, paths, batch_size, default_step, warnings)
         if subject := run.subject():
             check_study(subject)
@@ -63,7 +63,17 @@ class Preparer:
         return self._problems[key]
 
 
-def _check_needs(experiment: Experiment, solvers: tuple[str, ...]) -> None:
+def _seed(experiment: Experiment) -> int:
+    """Each series has random numbers of its own, so that their errors add as independent ones."""
+    name = experiment.observations.select
+    return experiment.seed + (0 if name is None else int(digest(name), 16) << 64)
+
+
+def _check_needs(experiment: Experiment, problem: Problem, solvers: tuple[str, ...]) -> None:
+    if problem.model.map and experiment.scheme not in (None, defaults.SCHEME):
+        raise InputError(
+            "scheme is for differential equations, and the signal is a map. Remove it."
+        )
     if experiment.tolerance is not None and PARTICLE_FILTER not in solvers:
         raise InputError(
             "tolerance governs monte_carlo, which is not among the solvers. Remove it."

@@ -121,6 +121,8 @@ def _fine_enough(pilot: Candidate, budget: Budget) -> Plan[tuple[Run, StepBias]]
     The bound at a finer step follows from the scheme's order, unless a pilot there contradicts it.
     """
     run, fixed = pilot.run, pilot.run.experiment.time.step is not None
+    if run.problem.model.map:
+        return run, StepBias(*np.zeros((2, 1 + len(run.problem.model.x))))
     paths = fewest = run.batch_size // 4 + 1
     wanted, foreseen = _tolerance(run) * (0.9 if fixed else BIAS_SHARE), None
     for first in itertools.count(random_streams.TOLERANCE_BIAS, REPLICATES):

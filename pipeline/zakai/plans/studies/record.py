@@ -10,6 +10,7 @@ import time
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from zakai import random_streams
 from zakai.errors import InputError
@@ -45,6 +46,13 @@ def check(subject: Subject) -> None:
     if model.volterra_observation or model.columns.jumping:
         raise InputError(
             "study=record can't refine a Volterra observation or a clock that jumps. "
+            "Sweep observations.intervals instead."
+        )
+    if model.resets or any(
+        sp.Tuple(*c.noise).has(u.symbol) for c in model.observation for u in model.inputs
+    ):
+        raise InputError(
+            "study=record adds rows, and so can't take resets, or inputs in a channel's noise. "
             "Sweep observations.intervals instead."
         )
     if isinstance(subject.study.levels, tuple):

@@ -31,7 +31,7 @@ def bridged(problem: Problem, split: int, rng: np.random.Generator) -> Record:
             path[:, 0] = whole.path[:-1]
             channels[name] = Channel(np.append(path, whole.path[-1]), changes.ravel())
     samples = {n: Samples(s.rows * split, s.values, s.delays) for n, s in record.samples.items()}
-    return Record(np.append(starts, record.times[-1]), channels, samples)
+    return Record(np.append(starts, record.times[-1]), channels, samples, inputs=record.inputs)
 
 
 def thinned(record: Record, stride: int, offset: int, keep_times: bool) -> Record:
@@ -56,4 +56,4 @@ def thinned(record: Record, stride: int, offset: int, keep_times: bool) -> Recor
         channels[name] = Channel(straightened(channel.path), increments)
     new_row = np.cumsum(kept) - 1
     samples = {n: Samples(new_row[s.rows], s.values, s.delays) for n, s in record.samples.items()}
-    return Record(times, channels, samples)
+    return Record(times, channels, samples, inputs=record.inputs)

@@ -30,6 +30,10 @@ NEEDS = PARTICLE_FILTER
 
 
 def check(subject: Subject) -> None:
+    if subject.problem.model.map:
+        raise InputError(
+            "study=step refines time.step, and a map has a step of its own. Remove it."
+        )
     _steps(subject)
     subject.replicates(REPLICATES)
 

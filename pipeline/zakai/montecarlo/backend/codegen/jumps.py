@@ -3,6 +3,7 @@
 import sympy as sp
 
 from zakai.model.functions import Larger, Where
+from zakai.montecarlo.backend.codegen.draws import with_draws_made
 from zakai.montecarlo.backend.codegen.dynamics import END, Dynamics
 from zakai.montecarlo.backend.codegen.program import Invalid, Program
 from zakai.montecarlo.backend.codegen.schemes import DT, Vector
@@ -23,10 +24,16 @@ def jump(dynamics: Dynamics, program: Program, x: Vector, stage: str) -> None:
     """
     rates, at = _rates(dynamics, program, x, stage), dynamics.at(program, stage)
     total = program.let(sp.Add(*rates))
-    moved: Vector = []
-    for kind, event in enumerate(dynamics.model.jumps):
+    model, landings = dynamics.model, []
+    for event in model.jumps:
         marks = {mark: program.random(row) for row, mark in enumerate(event.marks, 2)}
-        landed = [at(state.xreplace(marks), x) for state in event.landing(dynamics.model.x)]
+        landings += [
+            at(state.xreplace(marks), x) for state in model.within_bounds(event.landing(model.x))
+        ]
+    landings = with_draws_made(program, dynamics.rows, landings)
+    moved: Vector = []
+    for kind in range(len(model.jumps)):
+        landed = landings[kind * len(x) : (kind + 1) * len(x)]
         reached = program.let(program.random(1) * total - sp.Add(*rates[:kind]))
         moved = [
             program.let(new if new == old else Where(reached, new, old))

@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from zakai.model.pathwise import slope
+from zakai.model.symbols import VALUE
 from zakai.montecarlo.backend.codegen import jumps, likelihood, transition, volterra
 from zakai.montecarlo.backend.codegen.dynamics import END, START, Dynamics
 from zakai.montecarlo.backend.codegen.program import Program, kernel_source
@@ -53,14 +54,21 @@ class Kernel:
         return Dynamics(model, motion, problem.walls, scheme)
 
     def _write_programs(self, problem: Problem) -> None:
-        self._write("step", transition.step, START, END)
+        if problem.model.map:
+            self._write("step", transition.apply_map)
+        else:
+            self._write("step", transition.step, START, END)
+        for series in problem.timeline.changes:
+            self._write(series.name, transition.change, series.after)
         self._write("begin", transition.begin)
         self._write("estimate", likelihood.estimate)
         for taken in problem.timeline.measurements:
             self._write(("weigh", taken.name), likelihood.weigh, taken.log_likelihood)
-            self._write(("predict", taken.name), likelihood.predict, *taken.law.moments)
+            mean, variance = taken.law.moments
+            misfit = taken.law.family.misfit(VALUE - mean)
+            self._write(("predict", taken.name), likelihood.predict, misfit, variance)
         for channel, sensor in enumerate(problem.pathwise.sensor):
-            self._write(("sense", channel), likelihood.predict, sensor, NOISE_VARIANCE)
+            self._write(("sense", channel), likelihood.predict, VALUE - sensor, NOISE_VARIANCE)
         for stage in (START, END) if problem.model.jumps else ():
             self._write(("wait", stage), jumps.wait, stage)
             self._write(("jump", stage), jumps.jump, stage)

@@ -2,7 +2,6 @@
 
 import sympy as sp
 
-from zakai.model.symbols import VALUE
 from zakai.montecarlo.backend.codegen.dynamics import Dynamics
 from zakai.montecarlo.backend.codegen.program import Program
 from zakai.montecarlo.backend.codegen.schemes import Vector
@@ -15,10 +14,10 @@ def weigh(dynamics: Dynamics, program: Program, x: Vector, log_likelihood: sp.Ex
 
 
 def predict(
-    dynamics: Dynamics, program: Program, x: Vector, mean: sp.Expr, variance: sp.Expr
+    dynamics: Dynamics, program: Program, x: Vector, misfit: sp.Expr, variance: sp.Expr
 ) -> None:
     """Stores how far a reading is from what the path predicts, and the variance of that."""
-    program.store(dynamics.rows.misfit, VALUE - dynamics.at(program)(mean, x))
+    program.store(dynamics.rows.misfit, dynamics.at(program)(misfit, x))
     program.store(dynamics.rows.variance, dynamics.at(program)(variance, x))
 
 

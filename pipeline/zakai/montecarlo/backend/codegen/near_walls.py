@@ -31,7 +31,7 @@ def lost_outside(
     is on one with its drift pointing out. That must be counted, and not mended in silence."""
     checked = list(x)
     for wall in walls:
-        if wall.closed and (position := wall.position(model.x)):
+        if wall.closed and not wall.declared and (position := wall.position(model.x)):
             i, value = position
             distance = program.let(at(exact_at_zero(wall.distance), x))
             inward = wall.normal(model.x)[i] * guarded(model.signal[i].drift, [wall], model.x)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.evaluate import Values, evaluate_all
-from zakai.model.functions import Absolute
+from zakai.model.functions import Absolute, Shared
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 
 _HEADER = """\
@@ -18,8 +18,11 @@ from math import nan, sqrt
 
 from zakai.montecarlo.backend.vector.draws import *
 from zakai.montecarlo.backend.vector.elementary import *
+from zakai.montecarlo.backend.vector.elementary_circular import angle
 from zakai.montecarlo.backend.vector.elementary_switches import *
 from zakai.montecarlo.backend.vector.jit import by_address, unaliased
+from zakai.montecarlo.backend.vector.log_gamma import loggamma, logrising
+from zakai.montecarlo.backend.vector.samplers import binomial_draws, loggamma_draws, uniform_draws
 
 
 @by_address
@@ -43,6 +46,7 @@ class Program:
         self._numbers: list[sp.Expr] = []
         self._lines: list[str] = []
         self._stores: list[str] = []
+        self._earlier: list[str] = []  # the loops that `then` has ended, with what follows each
 
     def row(self, row: int) -> sp.Symbol:
         """A path's value in that row of its lanes, as it was before the program."""
@@ -64,14 +68,23 @@ class Program:
     def store(self, row: int, formula: sp.Expr) -> None:
         self._stores.append(f"lanes[{row * ROW} + path] = {self._text(formula)}")
 
+    def then(self, calls: Sequence[str]) -> None:
+        """Ends the loop, and follows it with these calls. What comes later reads the rows anew."""
+        self._earlier += [*self._loop(), *calls]
+        self._lines, self._stores = [], []
+        self._texts = {key: text for key, text in self._texts.items() if not self.varies(key)}
+
     def numbers(self, values: Values, count: int) -> Array:
         """(count, number): what `count` runs of the program are given."""
         return evaluate_all(self._numbers, values, (count,)).T
 
     def source(self) -> list[str]:
         loads = [f"c{index} = numbers[{index}]" for index in range(len(self._numbers))]
+        return [*loads, *self._earlier, *self._loop()]
+
+    def _loop(self) -> list[str]:
         body = [f"    {line}" for line in (*self._lines, *self._stores)]
-        return [*loads, "for path in range(count):", *(body or ["    pass"])]
+        return ["for path in range(count):", *(body or ["    pass"])]
 
     def _name(self, definition: sp.Expr | str) -> sp.Symbol:
         if definition not in self._named:
@@ -93,6 +106,8 @@ class Program:
                 self._numbers.append(formula)
             elif isinstance(definition, sp.Expr):
                 text = self._text(definition)
+            elif isinstance(formula, Shared):
+                text = self._text(formula.args[0])
             else:
                 text = self._assign(definition or self._operation(formula))
             self._texts[formula] = text

@@ -3,7 +3,10 @@
 import itertools
 from typing import NamedTuple
 
+import sympy as sp
+
 from zakai.model.model import Model
+from zakai.model.quantiles import Quantile
 
 
 class CommonRows(NamedTuple):
@@ -29,4 +32,9 @@ class Rows:
         self.lags_at_end = {lag: next(free) for lag in model.coefficient_lags}
         self.integrals = {i: next(free) for i, state in enumerate(model.signal) if state.volterra}
         self.normals = [next(free) for _ in range(noises * model.volterra_signal)]
+        draws = sp.Tuple(*model.start_draws(), *(model.map.updates if model.map else ()))
+        draws += tuple(change for jump in model.jumps for change in jump.change)
+        # Room for the exact samplers: two for each draw at most, each with two arguments.
+        self.draws = [next(free) for _ in range(4 * len(draws.atoms(Quantile)))]
+        self.seeds = next(free) if self.draws else -1
         self.count = next(free)

@@ -2,21 +2,45 @@
 
 import sympy as sp
 
+from zakai.model.quantiles import normals_in
 from zakai.model.symbols import numbered
 from zakai.model.walls import kept_inside
 from zakai.montecarlo.backend.codegen import near_walls, schemes
-from zakai.montecarlo.backend.codegen.dynamics import MIDDLE, Dynamics
+from zakai.montecarlo.backend.codegen.draws import with_draws_made
+from zakai.montecarlo.backend.codegen.dynamics import MIDDLE, START, Dynamics
 from zakai.montecarlo.backend.codegen.program import Program
 from zakai.montecarlo.backend.codegen.schemes import Vector
 
 
 def begin(dynamics: Dynamics, program: Program, _x: Vector) -> None:
     """Draws the initial states, each from one normal or, for a mixture, from two."""
-    normals = numbered("normal", 0), numbered("normal", 1)
-    for row, law in zip(dynamics.rows.states, dynamics.model.initial, strict=True):
-        draw = law.from_normals(*normals)
-        used = {z: program.random(program.normals) for z in normals if draw.has(z)}
-        program.store(row, draw.xreplace(used))
+    model = dynamics.model
+    normals = [numbered("normal", state, k) for state in range(len(model.x)) for k in (0, 1)]
+    _become(dynamics, program, model.start_draws(), normals)
+
+
+def apply_map(dynamics: Dynamics, program: Program, x: Vector) -> None:
+    """One step of a signal in discrete time."""
+    model, at = dynamics.model, dynamics.at(program, START)
+    assert model.map is not None
+    updates = [at(update, x) for update in model.within_bounds(model.map.updates)]
+    _become(dynamics, program, updates, model.map.marks)
+
+
+def change(dynamics: Dynamics, program: Program, x: Vector, after: Vector) -> None:
+    """A dose, or the resets."""
+    for row, before, formula in zip(dynamics.rows.states, dynamics.model.x, after, strict=True):
+        if formula != before:
+            program.store(row, dynamics.at(program)(formula, x))
+
+
+def _become(dynamics: Dynamics, program: Program, states: Vector, normals: Vector) -> None:
+    """Stores new states, which are formulas in these normals."""
+    used = normals_in(states, normals)
+    drawn = {z: program.random(row) for row, z in enumerate(used)}
+    states = with_draws_made(program, dynamics.rows, [state.xreplace(drawn) for state in states])
+    for row, value in zip(dynamics.rows.states, states, strict=True):
+        program.store(row, value)
 
 
 def step(dynamics: Dynamics, program: Program, x: Vector, first: str, last: str) -> None:

@@ -16,7 +16,7 @@ from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.history import History
 from zakai.montecarlo.backend.schedule.instructions import Fields, Listing, ListingWriter
 from zakai.montecarlo.backend.schedule.steps import Steps
-from zakai.problem.events import Evaluations, Events, Holds, Measurements, Snapshots
+from zakai.problem.events import Changes, Evaluations, Events, Holds, Measurements, Snapshots
 from zakai.problem.problem import Problem
 
 LISTING_STEPS = 2**16  # or pairs of steps, for a Volterra signal
@@ -84,9 +84,18 @@ class Timetable:
         ticks = np.arange(max(0, last_ticks[0] + 1 - 2**self.steps.halving), last_ticks[-1] + 1)
         knots = np.searchsorted(self.steps.knot_ticks, [ticks[0], ticks[-1] + 1])
         writer, weighed = ListingWriter(), [np.empty(0)]
+        events = self.problem.timeline.events
+        # Collectors look when a coarse step ends, so what follows a snapshot opens the next tick.
+        after_snapshots = events.index(self.problem.timeline.readout) + 1
+        knots_before = np.searchsorted(self.steps.knot_ticks, [ticks[0] - 1, ticks[-1]])
+        for series in events[after_snapshots:]:
+            if isinstance(series, Changes):
+                self._add_events(writer, series, knots_before, series.name, later=1)
         self._add_steps(writer, ticks[ticks > 0] - 1)
-        for series in self.problem.timeline.events:
+        for series in events[:after_snapshots]:
             match series:
+                case Changes():
+                    self._add_events(writer, series, knots, series.name)
                 case Holds():
                     self._add_memories(writer, ticks, knots)
                 case Measurements():
@@ -131,6 +140,7 @@ class Timetable:
         for lag, delay in self.history.delays.items():
             for fraction, target in enumerate((rows.lags[lag], rows.lags_at_end[lag])):
                 wanted = self.steps.ticks_at(self.steps.times(steps, fraction) - delay)
+                wanted = np.round(wanted) if self.problem.model.map else wanted
                 overlaps[overlap(lag)] = ahead = np.maximum(wanted - steps, 0) * fraction
                 before = np.minimum(wanted.astype(np.int64), steps)
                 after = np.minimum(before + 1, steps)
@@ -176,7 +186,12 @@ class Timetable:
             writer.add(ticks, writer.copy(history.frame(ticks) + row, row))
 
     def _add_events(
-        self, writer: ListingWriter, series: Evaluations, knots: Array, name: Hashable
+        self,
+        writer: ListingWriter,
+        series: Evaluations,
+        knots: Array,
+        name: Hashable,
+        later: int = 0,
     ) -> Array:
         """Runs a program at those of the events that lie among the knots. Returns their ticks."""
         which = np.arange(*np.searchsorted(series.knots, knots))
@@ -189,7 +204,7 @@ class Timetable:
             entry = len(self.forecasts) + self.problem.timeline.measurements.index(series)
             group.append(writer.run(*self._call(("predict", series.name), values, len(which))))
             group.append(writer.average(self.entries[entry] + which))
-        ticks = self.steps.knot_ticks[series.knots[which]]
+        ticks = self.steps.knot_ticks[series.knots[which]] + later
         writer.add(ticks, *group, writer.run(*self._call(name, values, len(which))))
         return ticks
 

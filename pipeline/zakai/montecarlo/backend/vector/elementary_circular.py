@@ -57,8 +57,15 @@ def asin(x: float) -> float:
 
 @inlined
 def acos(x: float) -> float:
-    angle = _angle(np.sqrt((1.0 - x) * (1.0 + x)), abs(float64(x)))
-    return math.pi - angle if x < 0.0 else angle
+    acute = _angle(np.sqrt((1.0 - x) * (1.0 + x)), abs(float64(x)))
+    return math.pi - acute if x < 0.0 else acute
+
+
+@inlined
+def angle(y: float, x: float) -> float:
+    """atan2(y, x)"""
+    acute = 0.0 if (y == 0.0) & (x == 0.0) else _angle(abs(float64(y)), abs(float64(x)))
+    return math.copysign(math.pi - acute if x < 0.0 else acute, y)
 
 
 @inlined

@@ -1,8 +1,10 @@
 """The stepped and kinked functions, as selections that vectorise. NaN passes through them."""
 
+import math
+
 import numpy as np
 
-from zakai.model.functions import ROUNDING
+from zakai.model.functions import ROUNDING, WHOLE_WITHIN
 from zakai.montecarlo.backend.vector.elementary import log
 from zakai.montecarlo.backend.vector.jit import inlined
 
@@ -40,3 +42,9 @@ def xlogy(x: float, y: float) -> float:
 @inlined
 def cancelled(value: float, size: float) -> float:
     return 0.0 if abs(value) < ROUNDING * size else value
+
+
+@inlined
+def whole(value: float) -> float:
+    nearest = np.floor(value + 0.5)
+    return nearest if (abs(value - nearest) < WHOLE_WITHIN) & (nearest >= 0.0) else math.nan

@@ -25,6 +25,7 @@ from zakai.montecarlo.backend.vector.jit import (
 )
 from zakai.montecarlo.backend.vector.sizes import BLOCK
 
+GOLDEN_GAMMA = 0x9E3779B97F4A7C15  # what the counter of SplitMix64 moves by
 _ONE = 0x3FF0000000000000  # the bits of 1.0
 _ONE_32 = 0x3F800000
 _ROOT_HALF_32 = 0x3F3504F3
@@ -82,7 +83,7 @@ def draw_normals(stream: Array, out: Array, count: int) -> None:
 @inlined
 def split_mix(key: Bits, counter: int) -> Bits:
     """Output number `counter` of SplitMix64 started at `key`: one-to-one in either argument."""
-    bits = uint64(key) + uint64(counter) * uint64(0x9E3779B97F4A7C15)
+    bits = uint64(key) + uint64(counter) * uint64(GOLDEN_GAMMA)
     bits = (bits ^ bits >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> uint64(27)) * uint64(0x94D049BB133111EB)
     return bits ^ bits >> uint64(31)
@@ -125,11 +126,11 @@ def _rotate(bits: Bits, places: int) -> Bits:
 
 @inlined
 def _unit_and_angle(bits: Bits) -> tuple[float, Bits]:
-    return _open_unit(bits, 40), int32(bits & uint64(0xFFFFFF))
+    return open_unit(bits, 40), int32(bits & uint64(0xFFFFFF))
 
 
 @inlined
-def _open_unit(bits: Bits, width: int) -> float:
+def open_unit(bits: Bits, width: int) -> float:
     """(k + ½) / 2^width, for k the top `width` bits. AVX2 can't convert 64-bit integers."""
     odd = bits >> uint64(63 - width) | uint64(1)
     return float64_from_bits(odd << uint64(51 - width) | uint64(_ONE)) - 1.0
