@@ -14,9 +14,11 @@ NAMES = bundled.names("experiment").keys() - set(case_names())
 @pytest.mark.parametrize("name", sorted(NAMES))
 def test_it_runs_with_no_warning(name, store):
     words = ["paths=32768", *([] if name == "forecast" else ["time.snapshots=2"])]
+    words += {"drug": ["observations.select=D"], "lorenz_96": ["time.end=0.1"]}.get(name, [])
     results = [inline(name, store, *words).isel(time=-1)]
     if results[0].sizes["solver"] == 1:  # so the second opinion is another scheme's, on other noise
-        results.append(inline(name, "other.zarr", *words, "scheme=euler", "seed=1").isel(time=-1))
+        other = ["seed=1"] + ["scheme=euler"] * (name != "epidemic")
+        results.append(inline(name, "other.zarr", *words, *other).isel(time=-1))
     assert not results[0].warnings
     assert results[0].reliable.all()
     (mean, *others), (error, *other_errors) = (

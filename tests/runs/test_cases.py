@@ -53,10 +53,11 @@ def test_case(name, store):
     assert not final.warnings
 
 
-@pytest.mark.parametrize("name", case_names("defaults"))
+@pytest.mark.parametrize("name", case_names("defaults") + case_names("language"))
 def test_a_case_with_nothing_tuned_but_the_paths(name, store):
     result = inline(CASES / name / "experiment.yaml", store, "paths=65536")
-    final, answer = result.isel(time=-1), case_answer(name)
+    answer = case_answer(name)
+    final = result.sel(answer.get("select", {})).isel(time=-1)
     if answer.get("may_be_unreliable"):
         assert not final.reliable.item()
         assert "too rare for the paths" in final.warnings

@@ -63,8 +63,12 @@ def test_calibration(store, monkeypatch):
     """One model of each kind, with few paths."""
     monkeypatch.syspath_prepend(WORKFLOWS / "calibration")
     study = runpy.run_path(str(WORKFLOWS / "calibration" / "calibrate.py"))
-    words, models = ["paths=32768", "solvers=monte_carlo"], len(study["KINDS"])
-    rows = pd.DataFrame([row for n in range(models) for row in study["run_one"](n, words)])
+    words, suites = ["paths=32768", "solvers=monte_carlo"], study["SUITES"]
+    drawn = [(number, words, suite) for suite in suites for number in range(len(suites[suite]))]
+    rows, models = (
+        pd.DataFrame([row for each in drawn for row in study["run_one"](*each)]),
+        len(drawn),
+    )
     found = study["summary"](rows).loc["monte_carlo"]
     assert found["silently wrong"] == 0
     assert found["marked unreliable"] <= 1 / models

@@ -1,9 +1,9 @@
 """Whether the stated errors and the verdict `reliable` can be believed, with nothing tuned.
 
-    python workflows/calibration/calibrate.py [MODELS] [--first N] [--processes N] [key=value ...]
+    python workflows/calibration/calibrate.py [MODELS] [--suite NAME] [--first N] [key=value ...]
 
 Runs seeded random models in random units, and holds each solver's final log likelihood, mean and
-variance against an answer computed another way. Every result goes to outputs/calibration.csv.
+variance against an answer computed another way. The results go to outputs/ as they come.
 """
 
 import argparse
@@ -17,21 +17,23 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import kinds
+import language
 import numpy as np
 import pandas as pd
-from kinds import KINDS, Units
 
 import zakai
 
+SUITES = {"diffusions": kinds.KINDS, "language": language.KINDS}
 FIGURES = ["log_mass", "mean", "variance"]
 WRONG = 4.5  # stated errors
 
 
-def run_one(number, overrides=()):
+def run_one(number, overrides=(), suite="diffusions"):
     """One row for each solver, with each figure's true error over its stated one."""
     rng = np.random.default_rng(number)
-    kind = KINDS[number % len(KINDS)]
-    trial, started = kind(rng, Units.drawn(rng)), time.perf_counter()
+    kind = SUITES[suite][number % len(SUITES[suite])]
+    trial, started = kind(rng, kinds.Units.drawn(rng)), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         words = [f"store={folder}/run.zarr", "cluster=inline", f"seed={number}", *overrides]
         result = zakai.run({"model": trial.model}, words, record=trial.record)
@@ -69,17 +71,20 @@ def summary(rows, by="solver"):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("models", nargs="?", type=int, default=30 * len(KINDS))
+    parser.add_argument("models", nargs="?", type=int, default=110)
+    parser.add_argument("--suite", choices=SUITES, default="diffusions")
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("--first", type=int, default=0, help="the first model's seed")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     arguments = parser.parse_intermixed_args()
     numbers = range(arguments.first, arguments.first + arguments.models)
-    with ProcessPoolExecutor(arguments.processes) as pool:
-        found = pool.map(partial(run_one, overrides=arguments.overrides), numbers)
-        rows = pd.DataFrame([row for own in found for row in own])
+    run, found = partial(run_one, overrides=arguments.overrides, suite=arguments.suite), []
     Path("outputs").mkdir(exist_ok=True)
-    rows.to_csv("outputs/calibration.csv", index=False)
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        for own in pool.map(run, numbers):
+            found += own
+            rows = pd.DataFrame(found)
+            rows.to_csv(f"outputs/calibration_{arguments.suite}.csv", index=False)
     for by in (["solver", "kind"], "solver"):
         print(summary(rows, by).round(3).to_string(), end="\n\n")
 

@@ -32,13 +32,13 @@ def map_parts(text: ModelText, words: Vocabulary) -> dict[str, Any]:
         laws.append(law)
         return law.drawn(new_mark)
 
-    parser, updates, drawn = words.update(draw), [], {}
+    step, parser, updates, drawn = _step(text, words), words.update(draw), [], {}
     for key, formula in text.signal.items():
         with reading("model.signal", key, formula) as tree:
             updates.append(parser.expression(tree))
         drawn[key], laws = tuple(laws), []
     still = (Equation(*state, sp.S.Zero, ()) for state in words.declared["state"].items())
-    the_map = Map(_step(text, words), tuple(updates), tuple(marks))
+    the_map = Map(step, tuple(updates), tuple(marks))
     return dict(signal=tuple(still), observation=(), jumps=(), map=the_map, drawn_sizes=drawn)
 
 

@@ -79,17 +79,18 @@ def _linearized(
         (row, column)
         for row, equation in enumerate(signal)
         for column, state in enumerate(signal)
-        if state.symbol in equation.drift.free_symbols
+        if state.symbol in equation.free_symbols and equation.drift.has(state.symbol)
     ]
     entries = [signal[row].drift.diff(signal[column].symbol) for row, column in places]
     spreading, forgetting = [], []
     for state in signal:
-        noise = [term for term in state.noise if term != 0]
+        noise = [state.noise[k] for k in sorted(state.noises)]
         spreading.append(sp.Add(*(term.diff(state.symbol) ** 2 for term in noise)))
         # The rate at which a Kalman–Bucy filter of this state forgets.
         gains = (
             channel.drift.diff(state.symbol) ** 2 / sp.Add(*(term**2 for term in channel.noise))
             for channel in observation
+            if state.symbol in channel.drift.free_symbols
         )
         forgetting.append(sp.sqrt(sp.Add(*gains) * sp.Add(*(term**2 for term in noise))))
     return places, entries, spreading, forgetting

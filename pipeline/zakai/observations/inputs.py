@@ -86,7 +86,7 @@ def covariates(
                     f"'{name}' is empty on {gaps.sum()} row(s), the first on "
                     f"{table.line(order.first_rows[gaps.argmax()])}, and {filling} there."
                 )
-            if has_own_file and len(at) > 1:
+            if has_own_file and len(np.unique(values)) > 1:
                 until = float(rows.times[at[-1]] + LAST_ROW_LASTS * np.diff(rows.times[at]).max())
         lines = table.lines[at] if table.row_word == "line" else None
         found[name] = Covariate(rows.times[at], values, table.source, lines, until)

@@ -99,6 +99,23 @@ def final_rows(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     yield "log likelihood", row(final.log_mass, final.log_mass_error)
 
 
+def over_all_series(final: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """The sum of the log likelihoods, for each solver that has them all. Only Monte Carlo's errors
+    are independent."""
+    for solver in solvers(final):
+        values, errors = (
+            final[name].sel(solver=solver).values for name in ("log_mass", "log_mass_error")
+        )
+        if np.isfinite(values).all():
+            yield (
+                solver,
+                plus_minus(
+                    values.sum(),
+                    float(np.linalg.norm(errors, 2 if solver == PARTICLE_FILTER else 1)),
+                ),
+            )
+
+
 def distances(results: xr.Dataset) -> Iterator[tuple[str, str, float]]:
     """The L1 distance between each solver's final density and the best solver's."""
     if not gridded(results):

@@ -2,9 +2,11 @@
 
 import sys
 
+from matplotlib.figure import Figure
+
 from zakai.report import numbers, posterior_panels, study_panels, style
 from zakai.store.location import Location, reason
-from zakai.store.read import Results
+from zakai.store.read import Results, RunResults
 
 
 def save_picture(results: Results, target: Location) -> str | None:
@@ -13,20 +15,12 @@ def save_picture(results: Results, target: Location) -> str | None:
     if run is None or not (states := numbers.gridded(run.results)):
         return None
     with style.styled():
-        third = run.study is not None or bool(results.dimensions)
-        figure, axes = style.panels(2 + third, size=(3.9, 3.1))
-        posterior_panels.density_over_time(axes[0], run, states[0])
-        posterior_panels.final_densities(axes[1], run.results, states[0])
-        if run.study is not None:
-            study_panels.convergence(axes[2], run.study, "pooled_" * ("pooled_order" in run.study))
-        elif third:
-            final = results.final()
-            key = results.dimensions[0]
-            study_panels.against_key(
-                axes[2], final.log_mass, final.log_mass_error, key, "Log likelihood"
-            )
-        if run.swept:
-            figure.suptitle(style.text(numbers.described(run.swept)), x=0.01, ha="left", fontsize=9)
+        by_series = results.series and len(results.dimensions) == 1
+        figure = (
+            posterior_panels.each_series(results, 8)
+            if by_series
+            else _one_run(results, run, states[0])
+        )
         content = style.rendered(figure, "png")
     try:
         target.write("", content)
@@ -34,3 +28,24 @@ def save_picture(results: Results, target: Location) -> str | None:
         print(f"zakai: the picture can't be written: {reason(error)}", file=sys.stderr)
         return None
     return target.url
+
+
+def _one_run(results: Results, run: RunResults, state: str) -> Figure:
+    figure, axes = style.panels(
+        2 + (run.study is not None or bool(results.dimensions)), size=(3.9, 3.1)
+    )
+    if run.results.sizes["state"] > posterior_panels.MOST_PANELS:
+        posterior_panels.all_states(axes[0], axes[1], run.results)
+    else:
+        posterior_panels.density_over_time(axes[0], run, state)
+        posterior_panels.final_densities(axes[1], run.results, state)
+    if run.study is not None:
+        study_panels.convergence(axes[2], run.study, "pooled_" * ("pooled_order" in run.study))
+    elif results.dimensions:
+        final, key = results.final(), results.dimensions[0]
+        study_panels.against_key(
+            axes[2], final.log_mass, final.log_mass_error, key, "Log likelihood"
+        )
+    if run.swept:
+        figure.suptitle(style.text(numbers.described(run.swept)), x=0.01, ha="left", fontsize=9)
+    return figure

@@ -4,13 +4,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from zakai.estimate import Array
 from zakai.report import numbers, style
-from zakai.store.read import RunResults
+from zakai.store.read import Results, RunResults
 from zakai.tasks.solvers import CLOSED_FORM, PARTICLE_FILTER, PRINTED_FILTER
 
 MOST_POINTS = 5000  # in a line
+MOST_PANELS = 12
 
 
 def density_over_time(axes: Axes, run: RunResults, state: str) -> None:
@@ -60,9 +63,51 @@ def posterior_band(axes: Axes, run: RunResults, state: str) -> None:
     axes.set(xlabel="t", ylabel=style.text(state), title=f"Posterior of {style.text(state)}")
 
 
+def heat_map(axes: Axes, values: xr.DataArray, title: str) -> None:
+    """Of values over a time and many labels, such as the states of an array."""
+    time, rows = values.dims
+    names = values[rows].values
+    mesh = axes.pcolormesh(
+        values[time], np.arange(len(names)), values.T, shading="nearest", rasterized=True
+    )
+    axes.figure.colorbar(mesh, ax=axes, pad=0.02, aspect=30).outline.set_visible(False)
+    ticks = np.arange(0, len(names), 1 + len(names) // 9)
+    axes.set_yticks(ticks, [style.text(name) for name in names[ticks]])
+    axes.set(xlabel="t", title=title)
+
+
+def all_states(means: Axes, spreads: Axes, results: xr.Dataset) -> None:
+    """Every state's mean and standard deviation, for a model with too many for panels."""
+    solver = numbers.best_solver(results)
+    best, by = results.sel(solver=solver), numbers.label(results, solver)
+    heat_map(means, best.posterior_mean, f"Posterior mean by {by}")
+    variances = np.diagonal(best.posterior_cov.values, axis1=1, axis2=2)
+    heat_map(spreads, best.posterior_mean.copy(data=np.sqrt(np.abs(variances))), "Posterior sd")
+
+
+def each_series(results: Results, most: int) -> Figure:
+    """A small panel for each of the first series, on shared scales: its first state's posterior."""
+    name = str(results.series)
+    runs = [results.run(index) for index in range(min(results.root.sizes[name], most))]
+    runs = [run for run in runs if numbers.solvers(run.results)]
+    figure, axes = style.panels(len(runs), columns=4 if len(runs) != 6 else 3, size=(2.9, 2.3))
+    for panel, run in zip(axes, runs, strict=True):
+        posterior_band(panel, run, run.results.state.values[0])
+        verdict = " (not reliable)" * bool(numbers.unreliable(run.results))
+        panel.set_title(style.text(f"{name} {run.swept[name]}") + verdict)
+        if panel is not axes[0]:
+            panel.sharex(axes[0])
+            panel.sharey(axes[0])
+    axes[0].autoscale()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
 def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:
     final = numbers.marginal(results, state)[0].isel(time=-1)
     centres = results[state].values
+    if counts := np.array_equal(centres, round(centres[0]) + np.arange(len(centres))):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     for solver in numbers.solvers(results):
         density, look = final.sel(solver=solver), style.SOLVERS.get(solver, {})
         if solver == PARTICLE_FILTER:
@@ -76,8 +121,15 @@ def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:
                 label=numbers.label(results, solver),
             )
         else:
-            axes.plot(centres, density, label=numbers.label(results, solver), **look)
-    axes.set(xlabel=style.text(state), ylabel="density", xlim=_occupied(centres, final.values))
+            shape = "steps-mid" if counts else "default"
+            axes.plot(
+                centres, density, label=numbers.label(results, solver), drawstyle=shape, **look
+            )
+    axes.set(
+        xlabel=style.text(state),
+        ylabel="probability" if counts else "density",
+        xlim=_occupied(centres, final.values),
+    )
     axes.set(title=f"At t = {results.time.values[-1]:.10g}", ylim=(0, None))
     axes.legend(loc="best")
 
@@ -152,6 +204,14 @@ def effective_sample_size(axes: Axes, run: RunResults) -> None:
 def record_series(axes: Axes, observations: xr.Dataset, name: str, continuous: bool) -> None:
     times, values = sparse(observations.record_time.values, observations[name].values)
     axes.plot(times, values, "-" if continuous else ".", color=style.GREY, linewidth=0.9)
+    known = values[np.isfinite(values)]
+    if (
+        not continuous
+        and np.all(known == np.abs(np.round(known)))
+        and known.min() < known.max() / 4
+    ):
+        axes.vlines(times, 0, values, color=style.GREY, linewidth=0.6)  # counts stand on 0
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     axes.set(xlabel="t", ylabel=style.text(name), title=f"Observed {style.text(name)}")
 
 

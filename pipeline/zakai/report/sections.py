@@ -1,6 +1,7 @@
 """What the page holds: its sections, each a caption with a figure or a table."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,12 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from zakai.report import numbers, posterior_panels, study_panels, style
+from zakai.report.posterior_panels import MOST_PANELS
 from zakai.report.whiteness import draw_innovations, whiteness
 from zakai.store.read import Results, RunResults
 from zakai.store.variables import OBSERVATIONS, STUDY, VARIABLES
 from zakai.tasks.solvers import CLOSED_FORM, PARTICLE_FILTER, PRINTED_FILTER
-
-MOST_PANELS = 12
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,13 @@ def sections(results: Results) -> Iterator[Section]:
     if run is None:
         return
     yield _final(results, run)
+    if results.series:
+        count = results.root.sizes[results.series]
+        caption = "The first state's conditional mean, with two standard deviations."
+        caption += f" The first {MOST_PANELS} of {count} are drawn." * (count > MOST_PANELS)
+        yield Section(
+            "series", "Each series", caption, posterior_panels.each_series(results, MOST_PANELS)
+        )
     yield from _over_the_sweep(results)
     yield from _record(run)
     yield from _densities(run)
@@ -80,15 +87,30 @@ def _over_the_sweep(results: Results) -> Iterator[Section]:
 def _record(run: RunResults) -> Iterator[Section]:
     results, observations = run.results, run.observations
     series = [str(n) for n in observations.data_vars if n not in VARIABLES[OBSERVATIONS]]
-    series = [name for name in series if observations[name].notnull().any()][: MOST_PANELS // 2]
-    states = results.state.values[:MOST_PANELS]
+    series = [name for name in series if observations[name].notnull().any()]
+    states = results.state.values
+    if len(states) > MOST_PANELS:
+        figure, axes = style.panels(2 + (len(series) > MOST_PANELS // 2), size=(4.2, 3.6))
+        posterior_panels.all_states(axes[0], axes[1], results)
+        for panel in axes[2:]:
+            posterior_panels.heat_map(
+                panel, observations[series].to_array().T.drop_duplicates("record_time"), "Observed"
+            )
+        yield Section("states", "All the states", "One row for each.", figure)
+        series, states = series[:3], states[:3]
+    series = series[: MOST_PANELS // 2]
     channels = [
-        key.removeprefix("d")
+        re.sub(r"^d|\[.*", "", key)
         for key in json.loads(results.attrs["experiment"])["model"]["observation"]
     ]
     figure, axes = style.panels(len(series) + len(states))
     for panel, name in zip(axes, series, strict=False):
-        posterior_panels.record_series(panel, observations, name, continuous=name in channels)
+        posterior_panels.record_series(
+            panel,
+            observations,
+            name,
+            continuous=bool({name, name.rstrip("0123456789_")} & set(channels)),
+        )
     for panel, state in zip(axes[len(series) :], states, strict=True):
         posterior_panels.posterior_band(panel, run, state)
     axes[len(series)].legend(loc="best", ncols=2)

@@ -123,6 +123,9 @@ def _print_sweep(results: Results) -> None:
     _table([*results.dimensions, *header], rows)
     more = f"; the first {MOST_RUNS} are shown" if results.count > MOST_RUNS else ""
     _say(f"{results.count:,} runs{more}. Figures are for the first state, at the end.")
+    if results.dimensions == [results.series] and "log_mass" in results.root:
+        for solver, total in numbers.over_all_series(results.final()):
+            _say(f"log likelihood of all the series, by {solver}: {total}")
     if (verdict := numbers.reliable(results.root)) is not None:
         answered = results.root.log_mass_error.notnull().any("time") | verdict
         if count := int((answered & ~verdict).any("solver").sum()):

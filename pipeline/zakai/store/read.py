@@ -10,6 +10,7 @@ import xarray as xr
 import zarr
 
 from zakai.errors import InputError
+from zakai.plans.runs.records import SERIES_AXIS
 from zakai.store import nodes
 from zakai.store.location import Location
 from zakai.store.pieces import INPUTS, SUMMARIES
@@ -76,6 +77,12 @@ class Results:
     def dimensions(self) -> list[str]:
         """Those of the sweep."""
         return json.loads(self.root.attrs["sweep_dimensions"])
+
+    @property
+    def series(self) -> str | None:
+        """The dimension over the series of one file, if there is one. It is the sweep's last."""
+        keys = json.loads(self.root.attrs["sweep"])
+        return self.dimensions[-1] if any(key.startswith(SERIES_AXIS) for key in keys) else None
 
     @property
     def count(self) -> int:

@@ -99,6 +99,6 @@ class FreshRecords:
 def _one_of(experiment: Experiment, name: str, count: int) -> Experiment:
     observations = dataclasses.replace(experiment.observations, select=name)
     paths = experiment.paths
-    if paths is None and experiment.tolerance is None and count > 4:
-        paths = max(defaults.PATHS >> 5, defaults.PATHS >> math.ceil(math.log2(count / 4)))
+    if paths is None and experiment.tolerance is None:
+        paths = max(defaults.PATHS >> 5, defaults.PATHS >> math.ceil(math.log2(count)))
     return dataclasses.replace(experiment, observations=observations, paths=paths)

@@ -23,7 +23,7 @@ class Dynamics:
         self.rows = Rows(model, motion.noises)
         self.splits = any(wall.root for wall in walls) and not model.volterra_signal
         self.noise_corrected = scheme == "second_order" and not model.volterra_signal
-        self.normals = motion.noises + self.noise_corrected * len(motion.entangled())  # a step
+        self.normals = motion.noises + self.noise_corrected * len(motion.entangled)  # a step
         if model.map:
             self.normals = len(normals_in(model.map.updates, model.map.marks))
         self._marks = set(model.map.marks if model.map else ())

@@ -1,4 +1,4 @@
-"""Straight-line programs over a block of paths, and the Python source that numba compiles.
+"""Straight-line programs over a block of paths, and the source that is compiled.
 
 Whatever is the same for all paths is left out of the source. NumPy works it out beforehand, as the
 program's `numbers`, so a kernel knows neither the parameters nor the record.
@@ -13,21 +13,19 @@ from zakai.model.evaluate import Values, evaluate_all
 from zakai.model.functions import Absolute, Shared
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 
-_HEADER = """\
-from math import nan, sqrt
-
-from zakai.montecarlo.backend.vector.draws import *
-from zakai.montecarlo.backend.vector.elementary import *
-from zakai.montecarlo.backend.vector.elementary_circular import angle
-from zakai.montecarlo.backend.vector.elementary_switches import *
+_MODULE = """\
 from zakai.montecarlo.backend.vector.jit import by_address, unaliased
-from zakai.montecarlo.backend.vector.log_gamma import loggamma, logrising
-from zakai.montecarlo.backend.vector.samplers import binomial_draws, loggamma_draws, uniform_draws
+from zakai.montecarlo.backend.vector.lowering import lowered
+
+body = lowered('''
+{}
+''')
 
 
 @by_address
 def kernel(program, count, lanes, past, noise, numbers):
     unaliased(lanes)
+    body(program, count, lanes, past, noise, numbers)
 """
 
 
@@ -59,7 +57,7 @@ class Program:
     def random(self, row: int) -> sp.Symbol:
         """A path's random number in that row."""
         self.normals = max(self.normals, row + 1)
-        return self._name(f"(noise[{row * BLOCK} + path] * 1.0)")
+        return self._name(f"noise[{row * BLOCK} + path]")
 
     def let(self, formula: sp.Expr) -> sp.Expr:
         """A name for the formula, which keeps later ones small. Unused names cost nothing."""
@@ -165,6 +163,5 @@ def kernel_source(programs: Sequence[Program]) -> str:
     """One function that runs any of the programs, by its place in the list."""
     lines = []
     for number, program in enumerate(programs):
-        lines += [f"    if program == {number}:", *(f"        {x}" for x in program.source())]
-        lines.append("        return")
-    return _HEADER + "\n".join(lines) + "\n"
+        lines += [f"if program == {number}:", *(f"    {line}" for line in program.source())]
+    return _MODULE.format("\n".join(lines))

@@ -6,6 +6,7 @@ slope is of order 1/√spacing, so left-point values would leave a bias that a f
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -40,6 +41,7 @@ class Motion:
             return drift
         return sp.Add(*(slope * drift.diff(slope) for slope in self.slopes if drift.has(slope)))
 
+    @cached_property
     def entangled(self) -> list[int]:
         """The noises whose size depends on what another moves, and those others."""
         found: set[int] = set()
@@ -55,7 +57,11 @@ class Motion:
 def euler_move(
     drift: sp.Expr, diffusion: Vector, at: Coefficient, x: Vector, normals: Vector
 ) -> sp.Expr:
-    shocks = (at(size, x) * sp.sqrt(DT) * z for size, z in zip(diffusion, normals, strict=True))
+    shocks = (
+        at(size, x) * sp.sqrt(DT) * z
+        for size, z in zip(diffusion, normals, strict=True)
+        if size != 0
+    )
     return DT * at(drift, x) + sp.Add(*shocks)
 
 
@@ -84,31 +90,42 @@ def noise_corrections(
     noises, root, let = range(motion.noises), sp.sqrt(DT), program.let
     z = [program.random(j) for j in noises]
     signs = [sp.S.One] * motion.noises
-    for spare, noise in enumerate(motion.entangled(), motion.noises):
+    for spare, noise in enumerate(motion.entangled, motion.noises):
         signs[noise] = let(2 * Step(program.random(spare)) - 1)
-    sizes = [[start(size, x) for size in row] for row in motion.diffusion]
-    shocks = [let(sp.Add(*(b * z_j for b, z_j in zip(row, z, strict=True)))) for row in sizes]
-    spreads = [let(sp.Add(*(b * s for b, s in zip(row, signs, strict=True)))) for row in sizes]
+    rows = [{j: size for j, size in enumerate(row) if size != 0} for row in motion.diffusion]
+    sizes = [{j: start(size, x) for j, size in row.items()} for row in rows]
+    shocks = [let(sp.Add(*(b * z[j] for j, b in row.items()))) for row in sizes]
+    spreads = [let(sp.Add(*(b * signs[j] for j, b in row.items()))) for row in sizes]
     drifted = [let(x_i + DT * start(a, x)) for x_i, a in zip(x, motion.drift, strict=True)]
 
-    def either_side(centre: Vector, reach: Vector) -> list[Vector]:
-        pairs = list(zip(centre, reach, strict=True))
-        return [[let(middle + side * far) for middle, far in pairs] for side in (1, -1)]
-
-    ahead = either_side(drifted, [root * spread for spread in spreads])
-    corrections, earlier = [sp.S.Zero] * len(x), [sp.S.Zero] * len(x)
-    for j in noises:
-        own = [row[j] * signs[j] for row in sizes]
-        iterated = [  # Σ_r bʳ I_rj, over Δ/2
-            let(z[j] * shock - row[j] + signs[j] * (2 * before + now - spread))
-            for shock, row, before, now, spread in zip(
-                shocks, sizes, earlier, own, spreads, strict=True
-            )
+    def either_side(centre: Vector, reach: dict[int, sp.Expr]) -> list[Vector]:
+        """Moves only the states in `reach`, which keeps the work linear in their number."""
+        return [
+            [
+                let(middle + side * reach[i]) if i in reach else middle
+                for i, middle in enumerate(centre)
+            ]
+            for side in (1, -1)
         ]
-        earlier = [let(before + now) for before, now in zip(earlier, own, strict=True)]
-        up, down = either_side(x, [PROBE * root / 2 * value for value in iterated])
-        for i, row in enumerate(motion.diffusion):
-            change = (end(row[j], ahead[0]) + end(row[j], ahead[1])) / 2 - sizes[i][j]
+
+    ahead = either_side(drifted, {i: root * spread for i, spread in enumerate(spreads)})
+    corrections = [sp.S.Zero] * len(x)
+    for j in noises:
+        shaken = [i for i, row in enumerate(rows) if j in row]
+        felt = sp.Tuple(*(rows[i][j] for i in shaken)).free_symbols
+        reach = {}
+        for i in (i for i, state in enumerate(motion.x) if state in felt):
+            size = sizes[i].get(j, sp.S.Zero)
+            before = let(sp.Add(*(b * signs[r] for r, b in sizes[i].items() if r < j)))
+            # Σ_r bʳ I_rj, over Δ/2
+            iterated = (
+                z[j] * shocks[i] - size + signs[j] * (2 * before + size * signs[j] - spreads[i])
+            )
+            reach[i] = PROBE * root / 2 * let(iterated)
+        up, down = either_side(x, reach)
+        for i in shaken:
+            size = rows[i][j]
+            change = (end(size, ahead[0]) + end(size, ahead[1])) / 2 - sizes[i][j]
             corrections[i] += root / 2 * change * z[j]
-            corrections[i] += root / (2 * PROBE) * (start(row[j], up) - start(row[j], down))
+            corrections[i] += root / (2 * PROBE) * (start(size, up) - start(size, down))
     return corrections
