@@ -128,6 +128,12 @@ def results_of(location: Location, contents: Contents, *, follow_extension: bool
         return Results.stored(location)
     manifest = extension or contents.manifest
     prepared = dataclasses.replace(prepare_stored(location, manifest), manifest=manifest)
+    if "smooth" not in manifest.entries[0].asked:  # the pieces of release 1.0 have no rows
+        runs = [
+            run if isinstance(run, str) else dataclasses.replace(run, every_row=False)
+            for run in prepared.runs
+        ]
+        prepared = dataclasses.replace(prepared, runs=runs)
     gathered = replay(prepared, location)
     return Results.of_tables(location.url, gathered.groups, gathered.attributes)
 

@@ -49,6 +49,11 @@ class Figures:
     density: Array  # (time, *cells): cell averages, normalized by all the mass, off the grid too
     estimates: Array  # (time, estimate)
 
+    @classmethod
+    def of_moments(cls, log_mass: Array, mean: Array, cov: Array) -> "Figures":
+        """With no density and no estimates."""
+        return cls(log_mass, mean, cov, *np.zeros((2, len(mean), 0)))
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -60,10 +65,23 @@ class Estimate:
     settings: dict[str, Any] = field(default_factory=dict)  # what the solver chose, as JSON
     warnings: tuple[str, ...] = ()  # reasons why the errors may not cover the truth
     notes: tuple[str, ...] = ()  # what else the user should know
+    # At each of the problem's `rows`, with no density: given the record so far, and given it all.
+    filtered: "Estimate | None" = None
+    smoothed: "Estimate | None" = None
 
     @property
     def reliable(self) -> bool:
         return not self.warnings
+
+
+@dataclass(frozen=True)
+class Guide:
+    """The likeliest path of the signal, about which guided proposals linearise the model."""
+
+    times: Array
+    states: Array  # (time, state)
+    scales: Array  # (time, state): about the posterior's standard deviations
+    far: bool = False  # whether paths look ahead to the next snapshot, or only to the next row
 
 
 @dataclass(frozen=True)
@@ -81,6 +99,8 @@ class Pilot:
     expected_jumps: Array | None = None  # (kind of jump,): of one path, over the whole run
     least_ess: float | None = None  # of its paths
     whole: Array | None = None  # (state,): whether it was always a whole number
+    roughness: float | None = None  # about the variance of the log likelihood, times the paths
+    resamplings: int | None = None
 
     @classmethod
     def of_moments(
@@ -91,3 +111,12 @@ class Pilot:
         reach = 5 * np.where(sd.any(axis=0), sd, 0.1 * (np.abs(mean) + (mean == 0)))
         low, high = (mean - reach).min(axis=0), (mean + reach).max(axis=0)
         return cls(low, high, sd[later].min(axis=0), innovations)
+
+
+@dataclass(frozen=True)
+class ProposalTrial:
+    """What came of trying guided paths: a guide and its pilot run, or the reason for none."""
+
+    guide: Guide | None = None
+    pilot: Pilot | None = None
+    objection: str = ""

@@ -13,6 +13,7 @@ from zakai.digests import later
 Scheme = Literal["euler", "second_order"]
 Sampler = Literal["random", "sobol"]
 InputKind = Literal["held", "linear", "jumps"]
+Proposal = Literal["auto", "signal", "guided"]
 Resample = Literal["adaptive", "never"]
 
 
@@ -95,6 +96,8 @@ class Experiment:
     sampler: Sampler | None = None
     tolerance: float | None = None
     study: Study | None = None
+    proposal: Proposal = later("auto")
+    smooth: bool = later(False)
 
     def to_json(self) -> dict[str, Any]:
         return json.loads(json.dumps(dataclasses.asdict(self)))

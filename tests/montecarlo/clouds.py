@@ -21,7 +21,7 @@ def summary_of(names, states, log_weights, values, grid, least_ess=np.inf, repla
     relative = np.zeros(blocks * BLOCK)
     particles = Plain(
         states=np.ascontiguousarray(states, float),
-        weights=Weights(relative, *exponentiate_weights(lanes, len(states), count, relative)),
+        weights=Weights(relative, *exponentiate_weights(lanes, len(states), count, relative, 0)),
         resamplings=[Resampling(0, least_ess, replaced)],
         rows=Plain(estimates=range(len(values))),
         read=lambda row: np.ascontiguousarray(values[row : row + 1], float),

@@ -187,4 +187,10 @@ def _text(value: Any, key: Key) -> str:
     return text
 
 
-SCALARS = {float: _float, int: _int, str: _text}
+def _bool(value: Any, key: Key) -> bool:
+    if (word := str(value).lower()) not in ("true", "false"):
+        raise expected("true or false", value, key)
+    return word == "true"
+
+
+SCALARS = {bool: _bool, float: _float, int: _int, str: _text}

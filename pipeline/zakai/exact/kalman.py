@@ -4,6 +4,7 @@ There the drift is affine and the potential quadratic, so each piece of time is 
 read off the flow of a Hamiltonian matrix. Stiff pieces are built short and then doubled.
 """
 
+import copy
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ import sympy as sp
 
 from zakai.estimate import Array
 from zakai.exact import gaussian_steps, mesh
-from zakai.exact.linear import Readings, Start, variable_knots, variables
+from zakai.exact.linear import LEAST_NOISE, Readings, Start, variable_knots, variables
 from zakai.exact.linearity import gradient
 from zakai.exact.posterior import Answer, Posterior
 from zakai.exact.refine import by_halving
@@ -37,6 +38,16 @@ def solve(problem: Problem, start: Start | None = None) -> Answer:
     mean, cov = (moment[-1] for moment in first.moments())
     sd = np.sqrt(np.diag(cov))[:n]
     centre = np.where((np.abs(mean[:n]) > FAR * sd) & (sd > 0), mean[:n], 0)
+    if problem.model.noiseless_samples:  # the answer must not depend on the noise that stands in
+        best, rival = (
+            walk(
+                problem,
+                pieces.split(1 + 3 * bool(varying and not problem.model.map and times == 1)),
+                Kalman(problem, start, centre, bool(varying), times * LEAST_NOISE),
+            )
+            for times in (1, 4)
+        )
+        return Answer(best, rival, {"method": "kalman", "steps": len(pieces)})
     if problem.model.map and centre.any():  # a map's steps can't be halved
         first = walk(problem, pieces, Kalman(problem, start, centre, False))
     if problem.model.map or not (varying or centre.any() or law.reach > STIFF):
@@ -53,7 +64,14 @@ def solve(problem: Problem, start: Start | None = None) -> Answer:
 class Kalman:
     """A mixture of normal laws of x − centre and of its held values, each mean + factor·noise."""
 
-    def __init__(self, problem: Problem, start: Start, centre: Array, varying: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        start: Start,
+        centre: Array,
+        varying: bool,
+        least_noise: float = LEAST_NOISE,
+    ) -> None:
         model = problem.model
         self.problem, self.centre, self.varying = problem, centre, varying
         self.n = len(centre)
@@ -64,7 +82,8 @@ class Kalman:
         self.factor = start.factors.copy()
         self.held: list[int] = []
         self.readings = [
-            Readings.of(model, taken, centre) for taken in problem.timeline.measurements
+            Readings.of(model, taken, centre, least_noise)
+            for taken in problem.timeline.measurements
         ]
         self.sources = [
             (variables(model, moments), variable_knots(model, moments))
@@ -117,6 +136,22 @@ class Kalman:
         self.factor = np.concatenate([self.factor, fresh], axis=2)
         if self.factor.shape[2] > 2 * self.factor.shape[1] + 16:
             self.factor = gaussian_steps.narrowed(self.factor)
+
+    def kept(self) -> "Kalman":
+        """A copy that later steps leave as it is."""
+        kept = copy.copy(self)
+        kept.log_weights, kept.mean, kept.factor = (
+            self.log_weights.copy(),
+            self.mean.copy(),
+            self.factor.copy(),
+        )
+        return kept
+
+    def standing(self, step: Array) -> Array:
+        """A step with the same weight, which leaves the state where it is."""
+        move, spread, _, _ = gaussian_steps.parts(step := step.copy())
+        move[:], spread[:] = np.eye(self.n, self.n + 1), 0
+        return step
 
     def hold(self, knot: int) -> None:
         self.held.append(knot)

@@ -14,6 +14,8 @@ from zakai.model.model import Model
 from zakai.model.symbols import TICK, VALUE
 from zakai.problem.events import Evaluations, Measurements
 
+LEAST_NOISE = 1e-7
+
 
 @dataclass(frozen=True)
 class Start:
@@ -60,7 +62,10 @@ class Readings:
     values: Array  # what was read, in standard deviations of its noise
 
     @classmethod
-    def of(cls, model: Model, taken: Measurements, centre: Array) -> "Readings":
+    def of(
+        cls, model: Model, taken: Measurements, centre: Array, least_noise: float = LEAST_NOISE
+    ) -> "Readings":
+        """A sample with no noise is given `least_noise` times the spread of its readings."""
         symbols = (*model.x, *(lag.symbol for lag in taken.origins))
         about = centre[variables(model, taken)]
         mean, sd = taken.law.arguments
@@ -69,6 +74,9 @@ class Readings:
             taken.values | dict(zip(symbols, about, strict=True)),
             taken.knots.shape,
         )
+        if taken.name in model.noiseless_samples and len(sds):
+            values = taken.values[VALUE]
+            sds = sds + least_noise * (np.std(values) + 1e-6 * np.abs(values).max() or 1.0)
         read, log_peaks = taken.values[VALUE], -np.log(sds) - math.log(2 * math.pi) / 2
         if taken.law.name == "lognormal":
             read = np.log(read)

@@ -101,7 +101,7 @@ def _figures(problem: Problem, law: Posterior) -> tuple[Figures, Array]:
     marginals = zip(
         weights, law.means[..., shown], law.covs[..., shown, :][..., shown], strict=True
     )
-    density = np.array([cell_averages(problem.grid, *marginal) for marginal in marginals])
+    density = np.array([cell_averages(problem.grid, *each) if shown else 1.0 for each in marginals])
     estimates, error = expectations(problem, weights, law.means, law.covs)
     return Figures(law.log_mass, mean[:, :n], cov[:, :n, :n], density, estimates), error
 

@@ -1,5 +1,6 @@
 """The `exact` solver: finds the family that a model belongs to, and runs its filter."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 
@@ -15,6 +16,8 @@ from zakai.exact.posterior import Answer, estimate
 from zakai.exact.walk import most_held
 from zakai.problem.problem import Problem
 
+MOST_ROWS_WITH_MEMORY = 500  # each row read costs as much as a block of cells
+
 
 def refusal(problem: Problem) -> str | None:
     """Why no exact filter applies, and the remedy."""
@@ -22,13 +25,48 @@ def refusal(problem: Problem) -> str | None:
     return method if isinstance(method, str) else None
 
 
+def smoothing_refusal(problem: Problem) -> str | None:
+    """Why the filter that applies has no smoother."""
+    model = problem.model
+    if (
+        model.volterra_signal
+        or model.volterra_observation
+        or any(m.origins for m in problem.timeline.measurements)
+    ):
+        return "the model has memory or late samples"
+    return (
+        "Beneš's filter has no smoother here" if not model.jumps and nonlinearity(model) else None
+    )
+
+
 def solve(problem: Problem) -> Estimate:
     """The estimate of whichever filter in closed form applies."""
+    found = _solved(dataclasses.replace(problem, smooth=False))
+    model = problem.model
+    if not problem.every_row:
+        return found
+    if (model.volterra_signal or model.volterra_observation) and len(
+        problem.rows
+    ) > MOST_ROWS_WITH_MEMORY:
+        note = (
+            f"exact gives `filtered` for a model with memory on up to {MOST_ROWS_WITH_MEMORY} rows."
+        )
+        return dataclasses.replace(found, notes=(*found.notes, note))
+    times, blank = np.union1d(problem.rows, problem.end), dataclasses.replace(model, estimates={})
+    at_rows = dataclasses.replace(problem, model=blank, snapshots=times, grid=())
+    filtered, smoothed = _solved(dataclasses.replace(at_rows, smooth=False)), None
+    if problem.smooth and not smoothing_refusal(problem):
+        smoothed = _solved(at_rows)
+    warnings = found.warnings or filtered.warnings or (smoothed.warnings if smoothed else ())
+    return dataclasses.replace(found, warnings=warnings, filtered=filtered, smoothed=smoothed)
+
+
+@np.errstate(all="ignore")
+def _solved(problem: Problem) -> Estimate:
     method = _method(problem)
     if isinstance(method, str):
         raise InputError(f"solvers: exact does not apply: {method}")
-    with np.errstate(all="ignore"):
-        return estimate(problem, method(), "exact")
+    return estimate(problem, method(), "exact")
 
 
 @np.errstate(all="ignore")
@@ -42,6 +80,10 @@ def pilot(problem: Problem) -> Pilot:
 @np.errstate(all="ignore")
 def _method(problem: Problem) -> Callable[[], Answer] | str:
     model = problem.model
+    if model.noiseless_samples and (
+        model.volterra_signal or model.volterra_observation or nonlinearity(model)
+    ):
+        return "a sample with no noise needs a linear model with no memory. Give it a small spread."
     if model.volterra_signal or model.volterra_observation:
         if fault := volterra.fault(model):
             instead = (

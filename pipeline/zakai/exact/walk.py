@@ -6,7 +6,7 @@ there the state is held, beside the moving one, for as long as it is needed.
 """
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Filter(Protocol):
     def changing(self, series: Changes, which: slice) -> Array: ...
     def compose(self, first: Array, second: Array) -> Array: ...
     def advance(self, step: Array) -> None: ...
+    def kept(self) -> "Filter": ...
+    def standing(self, step: Array) -> Array: ...
     def hold(self, knot: int) -> None: ...
     def release(self, knot: int) -> None: ...
     def weigh_late(self, series: int, index: int) -> None: ...
@@ -46,31 +48,60 @@ def most_held(problem: Problem) -> int:
 
 
 def walk(problem: Problem, pieces: Pieces, law: Filter) -> Posterior:
-    """Takes the filter through the problem's timeline, and returns what it reads."""
+    """Takes the filter through the problem's timeline, and returns what it reads: the filter, or
+    for a problem that says `smooth`, the smoother."""
     timeline, measurements = problem.timeline, problem.timeline.measurements
     # Where states change at once, their order with the measurements matters, so all are stops.
-    prompt = [taken for taken in measurements if not (taken.origins or timeline.changes)]
+    prompt = [each for each in measurements if not (each.origins or timeline.changes)]
     stops = timeline.by_knot(*prompt)
-    readings = []
+    readings: list[Any] = []
+    taken: list[Array | tuple[int, Filter]] = []  # to smooth: the steps, and the law at snapshots
+
+    def advance(step: Array) -> None:
+        law.advance(step)
+        taken.extend([step] * problem.smooth)
+
     steps = _steps(problem, pieces, law, np.array(list(stops)), prompt)
     leads_to, step = next(steps)
     for stop, (knot, events) in enumerate(stops.items()):
         while leads_to == stop:
-            law.advance(step)
+            advance(step)
             leads_to, step = next(steps, (-1, step))
         for series, index in events:
             match series:
                 case Changes():
-                    law.advance(law.changing(series, slice(index, index + 1))[0])
+                    advance(law.changing(series, slice(index, index + 1))[0])
                 case Holds():
                     law.hold(knot)
+                case Measurements() if problem.smooth:
+                    advance(law.weighing(measurements.index(series), slice(index, index + 1))[0])
                 case Measurements():
                     law.weigh_late(measurements.index(series), index)
+                case Snapshots() if problem.smooth:
+                    taken.append((index, law.kept()))
                 case Snapshots():
                     readings.append(law.read(index))
                 case Releases():
                     law.release(int(series.origins[index]))
+    readings = _smoothed(law, taken) if problem.smooth else readings
     return Posterior(*map(np.array, zip(*readings, strict=True)))
+
+
+def _smoothed(law: Filter, taken: list[Any]) -> list[tuple[Array, Array, Array]]:
+    """The two-filter formula: the law at each snapshot, weighted by the likelihood of the rest of
+    the record. That is the weight of the later steps, composed from the last back."""
+    future, readings = None, []
+    for item in reversed(taken):
+        if not isinstance(item, tuple):
+            future = law.standing(
+                item if future is None else law.compose(item[None], future[None])[0]
+            )
+            continue
+        snapshot, then = item
+        if future is not None:
+            then.advance(future)
+        readings.append(then.read(snapshot))
+    return readings[::-1]
 
 
 def _steps(

@@ -4,6 +4,7 @@
 from, the law that it leads to, and in a last column the log of that law's mass.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -75,6 +76,12 @@ class Wonham:
 
     def changing(self, series: Changes, which: slice) -> Array:
         raise AssertionError("chain_of refuses doses and resets")
+
+    def kept(self) -> "Wonham":
+        return copy.copy(self)
+
+    def standing(self, step: Array) -> Array:
+        return np.column_stack([np.eye(self.count), step[:, -1]])
 
     def hold(self, knot: int) -> None:
         self.held.append(knot)

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from zakai.experiment import InputKind, ModelText
+from zakai.model.evaluate import evaluate
 from zakai.model.functions import Absolute, Cancelled, Stepped, folded
 from zakai.model.laws import Law, Mixture
 from zakai.model.symbols import S, T, numbered
@@ -187,6 +188,17 @@ class Model:
     def correlated_start(self) -> bool:
         laws = [(weight, law) for start in self.initial for weight, law in start.parts]
         return any((w.free_symbols | law.free_symbols) & self.hidden for w, law in laws)
+
+    @cached_property
+    def noiseless_samples(self) -> tuple[str, ...]:
+        """Those whose normal law has a spread of exactly 0, whatever the state and the row."""
+        normal = {
+            name: law.arguments[1] for name, law in self.samples.items() if law.name == "normal"
+        }
+        known = {
+            name: sd for name, sd in normal.items() if sd.free_symbols <= self.parameters.keys()
+        }
+        return tuple(name for name, sd in known.items() if evaluate(sd, self.parameters) == 0)
 
     def within_bounds(self, states: Sequence[sp.Expr]) -> list[sp.Expr]:
         """The states, each reflected in its bounds if it has moved past one."""

@@ -1,13 +1,18 @@
 """The collectors of an ordinary run, and the `Summary` that they make of one island."""
 
+import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from zakai.montecarlo.backend.schedule.timetable import Timetable
+from zakai.montecarlo.collectors.ancestry import Ancestry, Traced
 from zakai.montecarlo.collectors.density import Density
 from zakai.montecarlo.collectors.estimates import Estimates
 from zakai.montecarlo.collectors.log_likelihood import LogLikelihood
 from zakai.montecarlo.collectors.moments import Moments
 from zakai.montecarlo.summaries.summary import Summary
+from zakai.montecarlo.support import smoothing_block
 
 
 class IslandCollectors:
@@ -38,3 +43,35 @@ class IslandCollectors:
             least_ess=likelihood.least_ess,
             seconds=seconds,
         )
+
+
+class RowCollectors:
+    """What a run keeps of one island at every row of the record: the filter, and the smoother."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        problem, states = timetable.problem, len(timetable.problem.model.x)
+        steps = timetable.steps_to(problem.timeline.knot_at(problem.rows))
+        self._likelihood, self._moments = LogLikelihood(steps), Moments(steps, states)
+        self._ancestry = Ancestry(steps, states, smoothing_block(problem))
+        self.all = [self._likelihood, self._moments, *[self._ancestry] * problem.smooth]
+
+    def added_to(self, summary: Summary) -> Summary:
+        def of(sums: LogLikelihood | Traced, moments: Moments | Traced) -> Summary:
+            none = np.zeros((len(moments.mean), 0))
+            return Summary.of_batch(
+                paths=summary.paths,
+                log_sum=sums.log_sum,
+                log_square_sum=sums.log_square_sum,
+                mean=moments.mean,
+                cov=moments.cov,
+                histogram=none,
+                estimates=none,
+                blown_up=self._likelihood.blown_up,
+                least_ess=self._likelihood.least_ess,
+            )
+
+        rows = {"filtered": of(self._likelihood, self._moments)}
+        if self._ancestry in self.all:
+            traced = {"smoothed": self._ancestry.smoothed, "sooner": self._ancestry.sooner}
+            rows |= {name: of(each, each) for name, each in traced.items()}
+        return dataclasses.replace(summary, rows=rows)

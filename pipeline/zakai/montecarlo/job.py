@@ -4,19 +4,20 @@ import math
 import time
 
 from zakai.experiment import Sampling
-from zakai.montecarlo.backend.codegen.kernel import Kernel
 from zakai.montecarlo.backend.schedule.steps import Steps
-from zakai.montecarlo.backend.schedule.timetable import Timetable
 from zakai.montecarlo.filter import ParticleFilter
-from zakai.montecarlo.island import IslandCollectors
+from zakai.montecarlo.island import IslandCollectors, RowCollectors
 from zakai.montecarlo.levels import antithetic, pooled
 from zakai.montecarlo.proposals.signal import SignalProposal
 from zakai.montecarlo.proposals.sobol import SobolProposal
 from zakai.montecarlo.resampling import ess_threshold, resample
 from zakai.montecarlo.summaries.summary import Summary
+from zakai.montecarlo.support import row_stride
+from zakai.montecarlo.timetables import timetable_for
 from zakai.problem.problem import Problem
 from zakai.random_streams import PILOT_KEY, RUN
 
+ROW_ISLANDS = 16  # the first so many islands always collect at every row
 PILOT_PATHS = 2048  # that fix the resampling times of Sobol points
 
 
@@ -33,17 +34,15 @@ class FilterJob:
     ) -> None:
         """`halvings` and `cut` are those of `Steps`. `snapshots` picks some of the problem's."""
         self._seed, self._snapshots = sampling.seed, snapshots or range(len(problem.snapshots))
-        kernel = Kernel.of(problem, sampling.scheme)
         self._levels = antithetic(
-            Timetable(problem, kernel, Steps(problem, sampling, halving, cut))
+            timetable_for(problem, Steps(problem, sampling, halving, cut), sampling.scheme)
             for halving in halvings
         )
         self.timetable, self._warm = self._levels[0].timetable, False
+        self._row_stride = row_stride(problem, sampling) if problem.every_row else 0
         self._proposal = SignalProposal(ess_threshold(sampling))
         if sampling.sampler == "sobol":
-            dynamics = kernel.dynamics
-            noises = dynamics.normals if problem.model.map else dynamics.motion.noises
-            times = self._resampling_steps()
+            noises, times = self.timetable.kernel.dynamics.steered, self._resampling_steps()
             self._proposal = SobolProposal(Steps(problem, sampling), noises, times)
 
     def particle_filter(self, paths: int, replicate: int = RUN, batch: int = 0) -> ParticleFilter:
@@ -59,10 +58,16 @@ class FilterJob:
             IslandCollectors(level.timetable, self._snapshots, number)
             for number, level in enumerate(self._levels)
         ]
-        island.run(*(collector for level in kept for collector in level.all))
+        with_rows = self._row_stride and (batch < ROW_ISLANDS or batch % self._row_stride == 0)
+        rows = [RowCollectors(self.timetable)] if with_rows else []
+        island.run(
+            *(collector for level in kept for collector in level.all),
+            *(rows[0].all if rows else ()),
+        )
         seconds = [level.seconds for level in island.levels]
         shared = (time.perf_counter() - started - sum(seconds)) / len(kept)
         summaries = [c.summary(paths, own + shared) for c, own in zip(kept, seconds, strict=True)]
+        summaries[0] = rows[0].added_to(summaries[0]) if rows else summaries[0]
         return pooled(self._levels, summaries)
 
     def _resampling_steps(self) -> list[int]:

@@ -79,6 +79,9 @@ class Particles:
         self.step = 0  # the next coarse step
         self.bridge, self.seconds = NO_BRIDGE, 0.0
         self.resamplings: list[Resampling] = []
+        self.ancestors: list[Array] | None = (
+            None  # of each resampling, while a collector wants them
+        )
         self._listing: Listing | None = None
         self._copies: dict[int, Array] = {}
         self._noise = Noise.of(key, count, kernel.dynamics.normals, timetable.steps, purpose, sign)
@@ -91,6 +94,7 @@ class Particles:
             watch=np.array([(1.0, count, 0)], WATCH),
             jump_key=int(stream_key(*key, "jumps")[0] >> 1),
             marks=np.zeros((marks, BLOCK), np.float32),
+            steered=np.zeros((kernel.dynamics.steered, BLOCK), np.float32),
             predictions=np.zeros(
                 timetable.entries[-1] * (timetable.forecasts is not None), PREDICTION
             ),
@@ -110,13 +114,23 @@ class Particles:
 
     @cached_property
     def weights(self) -> Weights:
-        lanes, relative = self.arrays.lanes, self.arrays.weights
-        return Weights(
-            relative, *exponentiate_weights(lanes, self.rows.weight, self.count, relative)
-        )
+        """Those of the filter, given the record so far."""
+        return self._weighed(less=self.rows.ahead if self.timetable.steering else 0)
+
+    @property
+    def resampling_weights(self) -> Weights:
+        """The same, but for guided paths times their look-ahead."""
+        if self.timetable.steering is None:
+            return self.weights
+        self._forget()  # the two share their memory
+        return self._weighed(less=0)
 
     def begin(self, normals: Array) -> None:
         """Draws the initial states from normals (block, row, path)."""
+        if steering := self.timetable.steering:
+            rows = self.timetable.kernel.programs["begin"].normals
+            normals, log_weights = steering.at_the_start(normals, rows)
+            self.write(self.rows.weight, log_weights)
         program, numbers = self.timetable.start
         loop.begin(self.arrays, program, normals, numbers)
         self._forget()
@@ -150,6 +164,12 @@ class Particles:
             values = np.resize(values, (len(self.arrays.lanes), BLOCK))
         self.arrays.lanes[:, row, :BLOCK] = values
         self._forget()
+
+    def _weighed(self, less: int) -> Weights:
+        lanes, relative = self.arrays.lanes, self.arrays.weights
+        return Weights(
+            relative, *exponentiate_weights(lanes, self.rows.weight, self.count, relative, less)
+        )
 
     def _forget(self) -> None:
         for name in ("states", "weights"):

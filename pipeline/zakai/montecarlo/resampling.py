@@ -23,7 +23,7 @@ def resample(levels: Sequence[Particles], uniform: float) -> None:
     All the levels take the same ancestors, which keeps them close to one another. Those are drawn
     by the levels' average weights, and each level's new weights make up for the difference.
     """
-    count, weights = levels[0].count, [level.weights for level in levels]
+    count, weights = levels[0].count, [level.resampling_weights for level in levels]
     if not all(own.any for own in weights):
         for level in levels:
             level.resamplings.append(Resampling(level.step, 0.0, 0))
@@ -36,6 +36,8 @@ def resample(levels: Sequence[Particles], uniform: float) -> None:
     for level, own, w in zip(levels, weights, relative, strict=True):
         inherit(level.arrays.lanes, level.timetable.history.inherited, ancestors, scratch)
         level.resamplings.append(Resampling(level.step, own.ess, own.blown_up))
+        if level.ancestors is not None:
+            level.ancestors.append(ancestors)
         log_weights = own.log_sum - np.log(count)
         if len(levels) > 1:
             with np.errstate(divide="ignore"):

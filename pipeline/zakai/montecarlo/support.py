@@ -1,5 +1,6 @@
 """What `monte_carlo` takes, to what order and at what cost. This imports no compiler."""
 
+import math
 from functools import lru_cache
 
 import sympy as sp
@@ -18,6 +19,9 @@ from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000
+ROUGH = 300  # a pilot's roughness, past which a default run's log likelihood has an error of 0.02
+GUIDE_NUMBERS = 2**23  # steps × (states + noises)², for the lines that are fitted at once
+RESAMPLINGS_A_BLOCK = 60  # of the smoother. A filter has forgotten its start long before so many
 SECONDS_A_UNIT = 2e-9  # of work; drawing a normal is 0.7 of one
 
 
@@ -35,6 +39,8 @@ def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None
     noises = len(problem.pathwise.diffusion[0])
     rows = History(problem, steps, Rows(model, noises)).count + 2 * noises + len(model.x) + 8
     rows += 128 * (sampling.sampler == "sobol")
+    if problem.smooth:
+        rows += min(3 * smoothing_block(problem), len(problem.rows)) * (2 * len(model.x) + 1) // 2
     size = 8 * rows * ROW * -(-batch_size // BLOCK)
     if size > limits.SOLVER_BYTES:
         return (
@@ -42,6 +48,36 @@ def refusal(problem: Problem, sampling: Sampling, batch_size: int) -> str | None
             f"of {limits.SOLVER_BYTES / 2**30:g} GB. Lower batch_size, or raise time.step."
         )
     return None
+
+
+def guide_refusal(problem: Problem, sampling: Sampling) -> str | None:
+    """Why paths can't be guided on this problem; or None."""
+    model = problem.model
+    drawn = sp.Tuple(*model.start_draws(), *(model.map.updates if model.map else ()))
+    lagged = model.coefficient_lags or any(taken.origins for taken in problem.timeline.measurements)
+    if model.jumps or model.volterra_signal or model.volterra_observation or lagged:
+        return "the model has jumps, lags or memory"
+    if drawn.has(Quantile):
+        return "the signal has draws that are not normal, such as counts"
+    if Steps(problem, sampling).count * (2 * len(model.x)) ** 2 > 2 * GUIDE_NUMBERS:
+        return f"steps × states² is over {GUIDE_NUMBERS // 2:,}"
+    return None
+
+
+def smoothing_block(problem: Problem) -> int:
+    """After how many rows the smoother traces its lineages. On a short record, only at the end."""
+    resamplings, rows = problem.pilot and problem.pilot.resamplings, len(problem.rows)
+    return (
+        rows
+        if not resamplings or resamplings < 5 * RESAMPLINGS_A_BLOCK
+        else math.ceil(rows * RESAMPLINGS_A_BLOCK / resamplings)
+    )
+
+
+def row_stride(problem: Problem, sampling: Sampling) -> int:
+    """One island in so many collects at every row, so that doing so adds little to a long run."""
+    seconds = len(problem.rows) * (8 + len(problem.model.x) ** 2 / 4) * SECONDS_A_UNIT
+    return 1 if problem.smooth else math.ceil(seconds / (0.15 * cost(problem, sampling)))
 
 
 def order(problem: Problem, scheme: str) -> int:
@@ -99,6 +135,7 @@ def cost(problem: Problem, sampling: Sampling) -> float:
     arithmetic += 5 * sum(wall.root for wall in problem.walls)
     work = steps * (0.7 * len(form.diffusion[0]) + arithmetic + len(model.jumps))
     work += steps * _work_of_a_map(model.map.updates, model.x) if model.map else 0
+    work += steps * (arithmetic + 2 + states**2 / 5) if problem.guide else 0
     work += model.volterra_signal * steps**2 / 4 * arithmetic
     work += 3 * sum(len(taken.knots) for taken in problem.timeline.measurements)
     work += len(problem.snapshots) * (5 + states + states**2 / 10)

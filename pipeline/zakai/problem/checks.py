@@ -109,7 +109,9 @@ def _check_samples(problem: Problem) -> None:
                     f"{record.place(row)}: {taken.name} depends on a channel that is unknown "
                     "then. Fill the gap in the channel, or empty this cell."
                 )
-        if fault := taken.law.fault(taken.values):
+        if fault := taken.law.fault(
+            taken.values, drawn=taken.name in problem.model.noiseless_samples
+        ):
             row = "" if fault.index is None else f" at {record.place(taken.rows[fault.index])}"
             raise InputError(
                 f"model.samples.{taken.name}: the law is impossible{row}: {fault}. Correct it."

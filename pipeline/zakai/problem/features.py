@@ -22,6 +22,7 @@ class Feature(Enum):
     CORRELATED_START = "a correlated start"
     MIXTURE_START = "a mixture at the start"
     LAGGED_COEFFICIENT = "a lagged state in a coefficient"
+    NOISELESS_SAMPLES = "a sample with no noise"
     LATE_SAMPLES = "late samples"
     LAGGED_ESTIMATES = "lagged estimates"
     VOLTERRA_SIGNAL = "a Volterra signal"
@@ -48,6 +49,7 @@ def features_of(model: Model) -> list[Feature]:
         Feature.CORRELATED_START: model.correlated_start,
         Feature.MIXTURE_START: any(len(start.parts) > 1 for start in model.initial),
         Feature.LAGGED_COEFFICIENT: model.coefficient_lags,
+        Feature.NOISELESS_SAMPLES: model.noiseless_samples,
         Feature.LATE_SAMPLES: any(lagged & law.free_symbols for law in model.samples.values()),
         Feature.LAGGED_ESTIMATES: lagged & model.estimate_symbols,
         Feature.VOLTERRA_SIGNAL: model.volterra_signal,

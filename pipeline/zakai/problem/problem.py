@@ -1,6 +1,7 @@
 """The filtering problem that every solver is handed."""
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from zakai import limits
 from zakai.digests import digest
 from zakai.errors import InputError
-from zakai.estimate import Array, Axis, Pilot
+from zakai.estimate import Array, Axis, Guide, Pilot
 from zakai.model import pathwise as form
 from zakai.model.build import with_parameters
 from zakai.model.evaluate import evaluate_all
@@ -37,6 +39,9 @@ class Problem:
     grid: tuple[Axis, ...] = ()  # in the order of the states
     points: tuple[tuple[float, ...], ...] = ()
     pilot: Pilot | None = None
+    guide: Guide | None = None  # with one, Monte Carlo's paths are guided
+    every_row: bool = False  # whether the moments are wanted at each of `rows` too
+    smooth: bool = False  # and the smoothed ones
 
     @property
     def end(self) -> float:
@@ -45,12 +50,26 @@ class Problem:
     @cached_property
     def key(self) -> str:
         """The same for any two problems with the same answer."""
-        model, pilot = self.model, self.pilot
+        model, pilot, guide = self.model, self.pilot, self.guide
+        later: list[Any] = [(self.every_row, self.smooth)] * self.every_row
+        later += [(guide.far, hashlib.sha256(guide.states.tobytes()).hexdigest())] if guide else []
         return digest(
             (model.structure, model.text.params, self.record.digest, self.grid, self.points),
             (self.start, self.snapshots.tolist()),
             pilot and np.concatenate([pilot.low, pilot.high, pilot.narrowest]).tolist(),
+            *later,
         )
+
+    @cached_property
+    def rows(self) -> Array:
+        """The record's times within the run: all of them, or past the limits every so many."""
+        times = self.record.times[self.timeline.within(self.record.times)]
+        most = min(limits.KEPT_ROWS, limits.ROW_VALUES // len(self.model.x) ** 2)
+        return times[::-1][:: -(-len(times) // most) or 1][::-1]
+
+    def bare(self) -> "Problem":
+        """With no density wanted, and nothing that a pilot found but the guide."""
+        return dataclasses.replace(self, grid=(), points=(), pilot=None)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -217,7 +217,7 @@ def _measure(
     for lag in (lag for lag in model.lags if lag.symbol in law.free_symbols):
         earlier = times - evaluate(lag.delay, model.parameters)
         values[lag.symbol] = np.interp(earlier, fine_times, path[lag.of])
-    if fault := law.fault(values):
+    if fault := law.fault(values, drawn=True):
         raise InputError(f"model.samples.{taken.name}: the law is impossible: {fault}. Correct it.")
     arguments = evaluate_all(map(exact_at_zero, law.arguments), values, times.shape)
     assert law.family.sample is not None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from zakai import limits
 from zakai.errors import InputError
 from zakai.estimate import Array
 from zakai.model.model import Model
@@ -22,16 +23,19 @@ from zakai.store.tables import (
     declared,
     record_table,
     results_table,
+    rows_table,
     status_table,
     study_table,
 )
 from zakai.store.variables import (
+    FILTERED,
     GRID,
     GRIDS,
     OBSERVATIONS,
     RECORDS,
     ROOT,
     RUNS,
+    SMOOTHED,
     STUDY,
     VARIABLES,
     names_in,
@@ -99,6 +103,10 @@ def result_groups(
         groups |= _apart(GRIDS, grids, densities, statuses, "density_group")
     groups[ROOT] = stack(results, axes)
 
+    for group in (FILTERED, SMOOTHED):
+        if stacked := _at_rows([rows_table(o, group) if o else None for o in ran], axes, statuses):
+            groups[group + "_" * (group in groups[ROOT].labels)] = stacked
+
     records = _record_tables(ran, "series_" if "series" in axes else "series")
     times = _kinds(records, lambda table: table.labels["record_time"].tobytes())
     if len(times) > 1:
@@ -110,8 +118,29 @@ def result_groups(
     if any(findings):
         groups[STUDY] = _study(findings, axes, [key in _SEEDS for key in swept])
     groups[RUNS] = stack(list(statuses), axes)
-    _give_way(groups[ROOT], {*groups[ROOT].labels})
+    for group in (ROOT, RUNS):
+        _give_way(groups[group], {*groups[group].labels})
     return groups, dimensions
+
+
+def _at_rows(
+    tables: list[LabelledArrays | None], axes: dict[str, Array], statuses: list[LabelledArrays]
+) -> LabelledArrays | None:
+    """Every run at the rows of them all, unless that is too much."""
+    present = [table for table in tables if table]
+    if not present:
+        return None
+    times = np.unique(np.concatenate([table.labels["time"] for table in present]))
+    each = max(table.arrays["posterior_cov"][1][:, 0].size for table in present)
+    if len(tables) * len(times) * each <= limits.SWEEP_VALUES // 4:
+        return stack(tables, axes)
+    warning = "The figures at every row are too many for one sweep, and are left out. Split it."
+    for status in statuses:
+        status.arrays["warnings"] = (
+            (),
+            as_array(f"{status.arrays['warnings'][1]}\n{warning}".strip()),
+        )
+    return None
 
 
 def _give_way(root: LabelledArrays, taken: set[str]) -> None:

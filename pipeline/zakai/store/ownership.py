@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zakai.store.location import Location
 from zakai.store.pieces import INPUTS, SUMMARIES
-from zakai.store.variables import GRIDS, OBSERVATIONS, RECORDS, RUNS, STUDY
+from zakai.store.variables import FILTERED, GRIDS, OBSERVATIONS, RECORDS, RUNS, SMOOTHED, STUDY
 
 _PARTIAL = r"\.[0-9a-f]{32}\.partial"  # what a write that was killed leaves
 _OF_A_NODE = rf"(?:zarr\.json|c(?:/\d+)*|(?:c/(?:\d+/)*)?{_PARTIAL})"
@@ -17,7 +17,9 @@ _OF_A_CLAIM = re.compile(
     rf"{_PARTIAL}|{SUMMARIES}/{_OF_A_GROUP}|{INPUTS}/(?:\.lock|{_OF_A_GROUP}|{_DIGEST}/{_OF_A_NODE})"
 )
 _OF_A_TASK = re.compile(rf"{SUMMARIES}/{_DIGEST}(?:\.\d+\.\d+)?/{_OF_A_NODE}")
-_RESULT_GROUP = rf"(?:{OBSERVATIONS}|{STUDY}|{RUNS}|(?:{GRIDS}|{RECORDS})(?:/\d+)?)"
+_RESULT_GROUP = (
+    rf"(?:{OBSERVATIONS}|{STUDY}|{RUNS}|(?:{FILTERED}|{SMOOTHED})_?|(?:{GRIDS}|{RECORDS})(?:/\d+)?)"
+)
 
 
 def is_vacant(location: Location) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zakai import provenance
-from zakai.estimate import Array, Estimate, Figures, Pilot
+from zakai.estimate import Array, Estimate, Figures, Guide, Pilot, ProposalTrial
 from zakai.montecarlo.adjoint.summary import PointSummary
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.record import Channel, Covariate, Record, Samples
@@ -29,6 +29,8 @@ TYPES: dict[str, Any] = {
     "Estimate": Estimate,
     "Figures": Figures,
     "Survey": Pilot,
+    "Guide": Guide,
+    "ProposalTrial": ProposalTrial,
     "Record": Record,
     "Channel": Channel,
     "Samples": Samples,

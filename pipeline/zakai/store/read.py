@@ -15,7 +15,7 @@ from zakai.store import nodes
 from zakai.store.location import Location
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.tables import LabelledArrays
-from zakai.store.variables import OBSERVATIONS, ROOT, RUNS, STUDY
+from zakai.store.variables import FILTERED, OBSERVATIONS, ROOT, RUNS, SMOOTHED, STUDY
 from zakai.store.write import described
 
 
@@ -28,6 +28,8 @@ class RunResults:
     observations: xr.Dataset
     study: xr.Dataset | None
     status: xr.Dataset  # its part of the group `runs`
+    filtered: xr.Dataset | None = None  # at every row; release 1.0 stored none
+    smoothed: xr.Dataset | None = None
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,18 @@ class Results:
             observations,
             study if study is not None and study.kind.item() else None,
             status,
+            *(_own_rows(own(g if g in self.groups else f"{g}_")) for g in (FILTERED, SMOOTHED)),
         )
+
+
+def _own_rows(rows: xr.Dataset) -> xr.Dataset | None:
+    """Without the times and solvers that only other runs have."""
+    if "posterior_mean" not in rows or not (known := rows.posterior_mean.notnull()).any():
+        return None
+    has = {
+        name: known.any([d for d in known.dims if d != name]).values for name in ("solver", "time")
+    }
+    return rows.isel(has)
 
 
 def _dataset(group: Any) -> xr.Dataset:

@@ -10,9 +10,10 @@ from zakai.observations.columns import record_columns
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.studies.findings import METRICS, Findings
 from zakai.problem.inputs import at_rows
+from zakai.problem.knots import nearest
 from zakai.problem.problem import Problem
 from zakai.record import jump_column
-from zakai.store.variables import GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES
+from zakai.store.variables import FILTERED, GRID, OBSERVATIONS, ROOT, RUNS, STUDY, VARIABLES
 from zakai.tasks.requests import Unfinished
 from zakai.tasks.solvers import PARTICLE_FILTER
 
@@ -86,6 +87,41 @@ def results_table(outcome: Outcome) -> LabelledArrays | None:
         **{axis.state: axis.centres for axis in problem.grid},
     }
     return declared(ROOT, values, labels, tuple(axis.state for axis in problem.grid))
+
+
+def rows_table(outcome: Outcome, group: str) -> LabelledArrays | None:
+    """The filtered or the smoothed figures. A solver that has none is NaN."""
+    problem, estimates = outcome.run.problem, outcome.estimates
+    found = {name: rows for name, e in estimates.items() if (rows := getattr(e, group))}
+    if not found:
+        return None
+    count, n = len(problem.rows), len(problem.model.x)
+    values = {
+        name: np.full((len(estimates), count, n, n)[: len(variable.dimensions)], np.nan)
+        for name, variable in VARIABLES[group].items()
+        if name != "ess"
+    }
+    # At a snapshot the filter is known from all the paths, and the smoother at the last row is it.
+    beside = nearest(problem.snapshots, problem.rows)
+    shared = np.abs(problem.snapshots[beside] - problem.rows) <= problem.timeline.slack
+    shared &= (group == FILTERED) | (beside == len(problem.snapshots) - 1)
+    for place, (solver, estimate) in enumerate(estimates.items()):
+        for name, table in values.items() if solver in found else ():
+            side, figure = (
+                "error" if name.endswith("_error") else "value",
+                _FIGURES[name.removesuffix("_error")],
+            )
+            table[place] = getattr(getattr(found[solver], side), figure)[:count]
+            table[place, shared] = getattr(getattr(estimate, side), figure)[beside[shared]]
+    if group == FILTERED:
+        paths = found.get(PARTICLE_FILTER)
+        values["ess"] = (
+            paths.extras["share"] * outcome.paths_done if paths else np.full(count, np.nan)
+        )
+    labels = {"solver": list(estimates), "time": problem.rows}
+    return declared(
+        group, values, labels | dict.fromkeys(("state", "state2"), problem.model.states)
+    )
 
 
 def _figures(estimates: list[Estimate]) -> dict[str, Array]:
@@ -174,6 +210,7 @@ def status_table(outcome: Outcome | str) -> LabelledArrays:
     sampled = {
         "chosen_scheme": run.sampling.scheme,
         "chosen_sampler": run.sampling.sampler,
+        "chosen_proposal": "guided" if run.problem.guide else "signal",
         "chosen_step": run.longest_step,
         "chosen_batch_size": run.batch_size,
         "chosen_paths": run.paths,

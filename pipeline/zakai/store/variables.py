@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 GRID = "gridded states"  # stands for one dimension for each, named after the state
 ROOT, OBSERVATIONS, STUDY, RUNS = "", "observations", "study", "runs"
+FILTERED, SMOOTHED = "filtered", "smoothed"
 GRIDS, RECORDS = "grids", "records"
 
 
@@ -27,6 +28,10 @@ def _with_error(name: str, dimensions: tuple[str, ...], meaning: str) -> dict[st
 
 _BY_SOLVER = ("solver", "time")
 _BY_LEVEL = ("metric", "level")
+_MOMENTS = {
+    **_with_error("posterior_mean", (*_BY_SOLVER, "state"), "the conditional mean"),
+    **_with_error("posterior_cov", (*_BY_SOLVER, "state", "state2"), "the conditional covariance"),
+}
 VARIABLES: dict[str, dict[str, Variable]] = {
     ROOT: {
         "unnormalized_density": Variable(
@@ -35,10 +40,7 @@ VARIABLES: dict[str, dict[str, Variable]] = {
         "log_scale": Variable(("time",), "0, unless float64 would overflow or underflow"),
         **_with_error("density", (*_BY_SOLVER, GRID), "cell averages of the conditional density"),
         **_with_error("log_mass", _BY_SOLVER, "the log of Φ's integral: the log likelihood"),
-        **_with_error("posterior_mean", (*_BY_SOLVER, "state"), "the conditional mean"),
-        **_with_error(
-            "posterior_cov", (*_BY_SOLVER, "state", "state2"), "the conditional covariance"
-        ),
+        **_MOMENTS,
         **_with_error(
             "posterior_estimate",
             (*_BY_SOLVER, "estimate"),
@@ -65,6 +67,12 @@ VARIABLES: dict[str, dict[str, Variable]] = {
             ("time", "earlier_time", "state", "state2"), "f(t, s) of Basin's filter"
         ),
     },
+    FILTERED: {
+        **_MOMENTS,
+        **_with_error("log_mass", _BY_SOLVER, "the log likelihood of the record up to that row"),
+        "ess": Variable(("time",), "the effective sample size of monte_carlo"),
+    },
+    SMOOTHED: _MOMENTS,
     OBSERVATIONS: {
         "true_signal": Variable(
             ("record_time", "state"), "where the record was simulated or gave it"
@@ -104,6 +112,7 @@ VARIABLES: dict[str, dict[str, Variable]] = {
         "warnings": Variable((), "one on each line"),
         "chosen_scheme": Variable((), "as given, by default or by the tolerance"),
         "chosen_sampler": Variable((), "likewise"),
+        "chosen_proposal": Variable((), "signal or guided", later=True),
         "chosen_step": Variable((), "likewise"),
         "chosen_batch_size": Variable((), "likewise"),
         "chosen_paths": Variable((), "likewise"),

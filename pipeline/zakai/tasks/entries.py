@@ -10,7 +10,7 @@ The solvers are imported inside their tasks, so that only a worker that runs one
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from zakai.estimate import Estimate, Pilot
+from zakai.estimate import Estimate, Pilot, ProposalTrial
 from zakai.experiment import Sampling, Scheme
 from zakai.problem.problem import Problem
 
@@ -104,3 +104,11 @@ def kushner(problem: Problem) -> Estimate:
     from zakai.pde.solvers.kushner import solve
 
     return solve(problem)
+
+
+@task("guide trial")
+def guide_trial(problem: Problem, sampling: Sampling) -> ProposalTrial:
+    """A guide for the particle filter, and how well it does."""
+    from zakai.montecarlo.guide_trial import try_guiding
+
+    return try_guiding(problem, sampling)

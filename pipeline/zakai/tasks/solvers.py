@@ -37,6 +37,8 @@ class Solver:
     limits: Callable[..., str | None]
     cost: Callable[[Problem, Sampling], float] | None = None
     authority: int = 0  # of two solvers that disagree, the one with more is believed
+    # Why it can't smooth a problem that it can filter, or None.
+    smoothing_limits: Callable[[Problem], str | None] = lambda _problem: "it has no smoother"
 
     def seconds_a_path(self, problem: Problem, sampling: Sampling) -> float:
         assert self.cost is not None
@@ -61,13 +63,20 @@ SOLVERS = {
         | {F.BOUNDS, F.LAGGED_COEFFICIENT, F.VOLTERRA_SIGNAL},
         monte_carlo.refusal,
         monte_carlo.cost,
+        smoothing_limits=lambda _problem: None,
     ),
-    MESH: Solver(entries.pde, _ON_A_MESH | _AT_KNOWN_TIMES | {F.BOUNDS}, pde.refusal),
+    MESH: Solver(
+        entries.pde,
+        _ON_A_MESH | _AT_KNOWN_TIMES | {F.BOUNDS},
+        pde.refusal,
+        smoothing_limits=lambda _problem: None,
+    ),
     CLOSED_FORM: Solver(
         entries.exact,
-        _ON_A_MESH | _AT_KNOWN_TIMES | _LOOKING_BACK | _VOLTERRA,
+        _ON_A_MESH | _AT_KNOWN_TIMES | _LOOKING_BACK | _VOLTERRA | {F.NOISELESS_SAMPLES},
         exact.refusal,
         authority=1,
+        smoothing_limits=exact.smoothing_refusal,
     ),
     PRINTED_FILTER: Solver(
         entries.basin,
@@ -110,16 +119,25 @@ def refusal(name: str, problem: Problem, sampling: Sampling, batch_size: int) ->
 
 
 def choose_solvers(
-    asked: tuple[str, ...] | None, problem: Problem, sampling: Sampling, batch_size: int
+    asked: tuple[str, ...] | None,
+    problem: Problem,
+    sampling: Sampling,
+    batch_size: int,
+    smooth: bool = False,
 ) -> tuple[str, ...]:
     """Those asked for, or else Monte Carlo and the references that apply."""
     model = problem.model
-    # Only a Volterra observation rules Monte Carlo out for good; any other cause has a remedy.
-    for name in asked or [CLOSED_FORM if model.volterra_observation else PARTICLE_FILTER]:
+    # Only these rule Monte Carlo out for good; any other cause has a remedy.
+    needs_closed_form = model.volterra_observation or model.noiseless_samples
+    for name in asked or [CLOSED_FORM if needs_closed_form else PARTICLE_FILTER]:
         if name not in SOLVERS:
             raise InputError(f"solvers: '{name}' is unknown. {suggest(name, SOLVERS)}")
         if reason := refusal(name, problem, sampling, batch_size):
             raise InputError(f"solvers: {name} can't take this problem: {reason}")
+        if smooth and (reason := SOLVERS[name].smoothing_limits(problem)):
+            raise InputError(
+                f"smooth: {name} can't smooth this problem: {reason}. Leave one of them out."
+            )
     offered = {
         PARTICLE_FILTER: True,
         MESH: len(model.states) <= MOST_STATES_FOR_DEFAULT_PDE,

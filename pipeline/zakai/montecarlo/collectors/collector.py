@@ -17,4 +17,4 @@ class Collector(ABC):
 
     @abstractmethod
     def collect(self, place: int, particles: Particles) -> None:
-        """Looks at the particles after `steps[place]`. It must neither change nor keep them."""
+        """Looks at the particles after `steps[place]`. It must not change them."""

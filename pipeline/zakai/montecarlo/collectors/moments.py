@@ -24,7 +24,7 @@ class Moments(Collector):
     def collect(self, place: int, particles: Particles) -> None:
         weights, mean, cov = particles.weights, self.mean[place], self.cov[place]
         if weights.any:
-            _add_moments(
+            add_moments(
                 particles.states, weights.normalised, weights.heaviest, self._centred, mean, cov
             )
 
@@ -40,9 +40,10 @@ def weighted_mean(values: Array, weights: Array, origin: float) -> float:
 
 
 @cached
-def _add_moments(
+def add_moments(
     states: Array, weights: Array, heaviest: int, centred: Array, mean: Array, cov: Array
 ) -> None:
+    """Fills `mean`, and adds to `cov`. The weights add up to 1, and `centred` is scratch."""
     paths, weighted = states.shape[1], scratch()
     for i in range(len(states)):
         mean[i] = weighted_mean(states[i], weights, states[i, heaviest])

@@ -14,6 +14,7 @@ import numpy as np
 from zakai.estimate import Array, Axis, Estimate, Figures
 from zakai.montecarlo.summaries.diagnostics import WeightSums, diagnose, require_mass
 from zakai.montecarlo.summaries.moments import MassVariance, PooledMoments, SelfNormalised, Side
+from zakai.montecarlo.summaries.rows import with_rows
 
 _GROUPS: dict[str, Any] = {
     "balance": MassVariance,
@@ -28,6 +29,8 @@ class Summary(WeightSums):
 
     moments: PooledMoments
     averages: SelfNormalised  # the histogram's cells, then the user's estimates
+    # At the record's rows, from the islands that look there: filtered, smoothed and sooner.
+    rows: dict[str, "Summary"] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of_batch(
@@ -56,9 +59,7 @@ class Summary(WeightSums):
             least_ess=np.minimum(least_ess, paths),
             balance=MassVariance.of_batch(snapshots),
             moments=PooledMoments.of_batch(mean, cov),
-            averages=SelfNormalised.of_batch(
-                np.hstack([histogram.reshape(snapshots, -1), estimates])
-            ),
+            averages=SelfNormalised.of_batch(np.hstack([histogram, estimates])),
         )
 
     @np.errstate(invalid="ignore", over="ignore")
@@ -79,15 +80,18 @@ class Summary(WeightSums):
             balance=self.balance.merge(other.balance, left, right, self.paths / paths),
             moments=self.moments.merge(other.moments, left, right),
             averages=self.averages.merge(other.averages, left, right),
+            rows={name: own + other.rows[name] for name, own in self.rows.items()}
+            if self.rows and other.rows
+            else self.rows or other.rows,
         )
 
     @property
     def paths_lost(self) -> int:
         return int(self.blown_up.max())
 
-    def to_arrays(self) -> dict[str, Array]:
-        arrays: dict[str, Array] = {}
-        for field in dataclasses.fields(self):
+    def to_arrays(self) -> dict[str, Any]:
+        arrays: dict[str, Any] = {"rows": self.rows} if self.rows else {}
+        for field in dataclasses.fields(self)[:-1]:
             value = getattr(self, field.name)
             if field.name in _GROUPS:
                 arrays |= {f"{field.name}_{key}": part for key, part in value._asdict().items()}
@@ -96,14 +100,15 @@ class Summary(WeightSums):
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
         def read(name: str) -> Any:
             if group := _GROUPS.get(name):
                 return group(*(read(f"{name}_{key}") for key in group._fields))
             array = np.asarray(arrays[name])
             return array if array.ndim else array.item()
 
-        return cls(*(read(field.name) for field in dataclasses.fields(cls)))
+        fields = {field.name: read(field.name) for field in dataclasses.fields(cls)[:-1]}
+        return cls(**fields, rows=arrays.get("rows", {}))
 
     def estimate(self, grid: tuple[Axis, ...]) -> Estimate:
         """The figures and their standard errors, on the grid that the batches were binned on."""
@@ -117,7 +122,20 @@ class Summary(WeightSums):
             self._error(moments.gg),
             *_split(self._error(averages.second), grid),
         )
-        return Estimate(value, error, {"ess": self.ess}, {}, *diagnose(self, error.log_mass[-1]))
+        found = Estimate(value, error, {"ess": self.ess}, {}, *diagnose(self, error.log_mass[-1]))
+        return (
+            with_rows(found, **{name: own._at_rows() for name, own in self.rows.items()})
+            if self.rows
+            else found
+        )
+
+    @np.errstate(all="ignore")
+    def _at_rows(self) -> Estimate:
+        moments = self.moments
+        value = Figures.of_moments(self.log_sum - math.log(self.paths), moments.mean, moments.cov)
+        squares = self.balance.second, moments.dd.diagonal(0, 1, 2), moments.gg
+        extras = {"ess": self.ess, "share": self.ess / self.paths}
+        return Estimate(value, Figures.of_moments(*map(self._error, squares)), extras)
 
     def _error(self, squares: Array) -> Array:
         correction = self.batches / (self.batches - 1) if self.batches > 1 else math.nan

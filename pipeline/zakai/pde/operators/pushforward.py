@@ -47,8 +47,7 @@ class Pushforward:
         size, key = self._line.size, [values[symbol] for symbol in self._given]
         if key != self._latest:
             self._latest, self._matrix, moved = key, None, np.zeros(size + 3)
-            sources = np.flatnonzero(np.abs(weights) > NEGLIGIBLE * np.abs(weights).max())
-            for targets, own, shares in self._entries(sources, values):
+            for targets, own, shares in self._entries(_sources(weights), values):
                 moved += np.bincount(targets.ravel(), (shares * weights[own]).ravel(), size + 3)
             return moved[:size], moved[size:]
         if self._matrix is None:
@@ -60,6 +59,15 @@ class Pushforward:
             self._matrix = sparse.hstack(blocks, format="csc")
         moved = self._matrix @ weights
         return moved[:size], moved[size:]
+
+    def transposed(self, function: Array, weights: Array, values: Inputs) -> Array:
+        """The mean of a function of the landing, from each node that has any of the weights."""
+        padded, means = np.append(function, np.zeros(3)), np.zeros(len(function))
+        if self._matrix is not None:
+            return self._matrix.T @ padded
+        for targets, own, shares in self._entries(_sources(weights), values):
+            means[own] = np.sum(padded[targets] * shares, axis=(0, 1))
+        return means
 
     def _entries(self, sources: Array, values: Inputs) -> Iterator[tuple[Array, Array, Array]]:
         """Targets, sources and shares: a block of sources at a time, along the last axis."""
@@ -123,6 +131,10 @@ class Pushforward:
         for place, lost in enumerate((below, above, np.isnan(landed)), line.size):
             targets[:, lost] = place
         return targets, shares
+
+
+def _sources(weights: Array) -> Array:
+    return np.flatnonzero(np.abs(weights) > NEGLIGIBLE * np.abs(weights).max())
 
 
 _DENOMINATORS = np.array(

@@ -53,7 +53,10 @@ def work(terms: Terms, mesh: Mesh, method: type[Stepper] = Stepper) -> float:
 
 def memory(terms: Terms, mesh: Mesh, method: type[Stepper] = Stepper) -> float:
     """Bytes: a few copies of the operator, and the densities that a step works on."""
-    return 8 * (5 * _entries(terms, mesh) + (40 + 8 * method.columns) * math.prod(mesh.shape))
+    kept = len(terms.problem.knots) * terms.problem.smooth
+    return 8 * (
+        5 * _entries(terms, mesh) + (40 + kept + 8 * method.columns) * math.prod(mesh.shape)
+    )
 
 
 def check(terms: Terms, mesh: Mesh, method: type[Stepper] = Stepper) -> None:

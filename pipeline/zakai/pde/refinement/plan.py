@@ -30,7 +30,8 @@ def negligible(terms: Terms, tolerance: float) -> float:
 
 
 def plan(terms: Terms, tolerance: float) -> Mesh:
-    problem, count = terms.problem, len(terms.drift)
+    problem = dataclasses.replace(terms.problem, every_row=False, smooth=False)
+    terms, count = dataclasses.replace(terms, problem=problem), len(terms.drift)
     tail, budget = negligible(terms, tolerance), cost.budget(terms)
     wants = [_first_guess(terms, state, tail) for state in range(count)]
     marks = landmarks(terms, np.array([_expected(terms, state) for state in range(count)]))

@@ -53,12 +53,16 @@ class Refinement:
         verdict = diagnosis.with_losses(verdict, finest)
         warnings = diagnosis.warnings(self.terms.problem, verdict, finest, cramped)
         notes = diagnosis.notes(self.terms.problem, verdict)
+        share = 2 * cramped + diagnosis.TAIL_LEVER * min(finest.health.lost.sum(), 1.0)
+        rows = {name: _at_rows(passes, name, share) for name in finest.rows}
         return Estimate(
             *_admissible(verdict.value, verdict.error),
             extras=finest.extras,
             settings=finest.mesh.to_json() | {"work": cost.work(self.terms, finest.mesh)},
             warnings=tuple(f"{self.method.name}: {warning}" for warning in warnings),
             notes=tuple(f"{self.method.name}: {note}" for note in notes),
+            filtered=rows.get("filtered"),
+            smoothed=rows.get("smoothed"),
         )
 
     def _passes(self, mesh: Mesh) -> list[Pass]:
@@ -120,6 +124,16 @@ class Refinement:
     def _run(self, mesh: Mesh) -> Pass:
         self.work_left -= cost.work(self.terms, mesh, self.method)
         return March(self.terms, mesh, self.method).run()
+
+
+def _at_rows(passes: list[Pass], name: str, share: float) -> Estimate:
+    """The figures at the rows, extrapolated like the others. The domain adds this `share` of a
+    standard deviation to their errors."""
+    none = passes[-1].rows[name].estimates
+    found = judge([Pass(done.mesh, done.rows[name], none, none, done.health) for done in passes])
+    return Estimate(
+        found.value, combine(lambda error, unit: error + share * unit, found.error, found.unit)
+    )
 
 
 def _admissible(value: Figures, error: Figures) -> tuple[Figures, Figures]:

@@ -20,7 +20,7 @@ STABLE_RADIUS = 2.5  # of the half disc in which the fourth-order Taylor polynom
 MOST_SUBSTEPS = 10**6
 
 
-def implicit(bands: Array, weights: Array, repeats: int) -> Array:
+def implicit(bands: Array, weights: Array, repeats: int, transposed: bool = False) -> Array:
     """exp(bands)^repeats · weights in one state, however stiff, by two banded solves a step."""
     from scipy.linalg import lapack
 
@@ -33,8 +33,8 @@ def implicit(bands: Array, weights: Array, repeats: int) -> Array:
     real, real_pivots, _ = lapack.dgbtrf(real, band, band, overwrite_ab=True)
     paired, paired_pivots, _ = lapack.zgbtrf(paired, band, band, overwrite_ab=True)
     for _ in range(repeats):
-        first, _ = lapack.dgbtrs(real, band, band, weights, real_pivots)
-        second, _ = lapack.zgbtrs(paired, band, band, weights, paired_pivots)
+        first, _ = lapack.dgbtrs(real, band, band, weights, real_pivots, trans=int(transposed))
+        second, _ = lapack.zgbtrs(paired, band, band, weights, paired_pivots, trans=int(transposed))
         weights = REAL_RESIDUE.real * first + (2 * COMPLEX_RESIDUE * second).real
     return weights
 
@@ -66,11 +66,20 @@ def spectral_radius(bands: Array, leaps: Sequence[Leaps]) -> float:
     return float(np.max(total))
 
 
-def action(shifts: Array, bands: Array, leaps: Sequence[Leaps]) -> Callable[[Array], Array]:
+def action(
+    shifts: Array, bands: Array, leaps: Sequence[Leaps], transposed: bool = False
+) -> Callable[[Array], Array]:
     """The generator as a function of the weights, or of several columns of them."""
     from scipy import sparse
 
     matrix = sparse.dia_array((bands, -shifts), shape=(bands.shape[1],) * 2)
+
+    if transposed:
+        backward = matrix.T
+        return lambda values: (
+            backward @ values
+            + sum(leap.rate * (leap.landing.T @ values - values) for leap in leaps)
+        )
 
     def apply(weights: Array) -> Array:
         change = matrix @ weights

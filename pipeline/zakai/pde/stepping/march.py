@@ -1,8 +1,10 @@
 """One pass through the record on one mesh."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -45,6 +47,7 @@ class Pass:
     estimate_doubt: Array
     health: Health
     extras: dict[str, Array] = field(default_factory=dict)
+    rows: dict[str, Figures] = field(default_factory=dict)  # filtered and smoothed, if wanted
 
 
 class March:
@@ -61,32 +64,74 @@ class March:
 
     @np.errstate(all="ignore")
     def run(self) -> Pass:
-        events, rows = self.problem.timeline.by_knot(), []
+        problem, snapshots, rows, checkpoints = self.problem, [], [], []
+        self._events = problem.timeline.by_knot()
+        self._rows = (
+            set(problem.timeline.knot_at(problem.rows).tolist()) if problem.every_row else set()
+        )
         self._rescale(self.weights, 0.0, 0)
         for knot, legs in enumerate(self.legs_by_knot()):
-            for leg in legs:
-                self.advance(leg)
-            if knot and (the_map := self.problem.model.map):
-                interval = np.array(knot - 1)
-                values = self.problem.timeline.feedback(interval, self.problem.knots[interval])
-                self.push(
-                    self.problem.model.within_bounds(the_map.updates)[0],
-                    the_map.marks,
-                    values,
-                    knot,
-                )
-            for series, index in events.get(knot, ()):
-                match series:
-                    case Changes():
-                        self.push(series.after[0], (), series.values_of(index), knot)
-                    case Measurements():
-                        self.measure(series, index)
-                    case Snapshots():
-                        rows.append(self._snapshot(index, knot))
-        log_mass, mean, cov, density, estimates = map(np.array, zip(*rows, strict=True))
+            if problem.smooth and self.stepper.smooths:
+                checkpoints.append((self.weights, legs := list(legs)))  # type: ignore[assignment]
+            for snapshot in self._cross(knot, legs):
+                snapshots += [self._snapshot(index, knot) for index in snapshot]
+                rows += [self._row(self.weights)] if knot in self._rows else []
+        log_mass, mean, cov, density, estimates = map(np.array, zip(*snapshots, strict=True))
         values, spread, doubt = estimates.swapaxes(0, 1)
         figures = Figures(log_mass, mean, cov, density, values)
-        return Pass(self.mesh, figures, spread, doubt, self.health, self.stepper.extras)
+        done = Pass(
+            self.mesh, figures, spread, doubt, copy.deepcopy(self.health), self.stepper.extras
+        )
+        by_name = {"filtered": rows, "smoothed": self._smoothed(checkpoints)}
+        done.rows.update(
+            {
+                name: Figures.of_moments(*map(np.array, zip(*own, strict=True)))
+                for name, own in by_name.items()
+                if own
+            }
+        )
+        return done
+
+    def _cross(self, knot: int, legs: Iterable[Leg]) -> Iterator[list[int]]:
+        """Goes on to a knot and through its events. It pauses once, when the law is to be read,
+        and gives the snapshots that are due."""
+        problem, events = self.problem, self._events.get(knot, ())
+        for leg in legs:
+            self.advance(leg)
+        if knot and (the_map := problem.model.map):
+            interval = np.array(knot - 1)
+            values = problem.timeline.feedback(interval, problem.knots[interval])
+            self.push(problem.model.within_bounds(the_map.updates)[0], the_map.marks, values, knot)
+        order = problem.timeline.events.index
+        for series, index in events:
+            if isinstance(series, Measurements):
+                self.measure(series, index)
+            elif isinstance(series, Changes) and order(series) < order(problem.timeline.readout):
+                self.push(series.after[0], (), series.values_of(index), knot)
+        yield [index for series, index in events if isinstance(series, Snapshots)]
+        for series, index in events:
+            if isinstance(series, Changes) and order(series) > order(problem.timeline.readout):
+                self.push(series.after[0], (), series.values_of(index), knot)
+
+    def _smoothed(self, checkpoints: list[tuple[Array, Any]]) -> list[tuple]:
+        """The backward equation is the transpose of the steps. Each interval is crossed again from
+        its first weights, to learn those, and the likelihood of the future is taken back over
+        it."""
+        future, rows = np.ones(len(self.weights)), []
+        for knot, (self.weights, legs) in reversed(list(enumerate(checkpoints))):
+            self.stepper.tape = tape = []
+            for _ in self._cross(knot, legs):
+                tape += [self.weights] if knot in self._rows else []
+            for item in reversed(tape):
+                if callable(item):
+                    future = item(future)
+                    future /= np.abs(future).max()
+                else:
+                    rows.append((0.0, *self._row(item * future / (item @ future))[1:]))
+        return rows[::-1]
+
+    def _row(self, weights: Array) -> tuple:
+        return self.log_mass, *readout.moments(weights.reshape(self.mesh.shape), self.lines)
 
     def legs_by_knot(self) -> Iterator[Iterator[Leg]]:
         """For each knot, the legs that lead up to it. A map has none."""
@@ -109,7 +154,9 @@ class March:
         """Moves the one state to `after`, a formula in it and in the marks."""
         if after not in self._pushes:
             self._pushes[after] = Pushforward(after, marks, self.problem.model.x[0], self.lines[0])
-        weights, elsewhere = self._pushes[after](self.weights, values)
+        push, before = self._pushes[after], self.weights
+        weights, elsewhere = push(before, values)
+        self.stepper.record(lambda function: push.transposed(function, before, values))
         self.health.lost[0] += np.abs(elsewhere[:2])
         self.health.undefined += abs(elsewhere[2])
         self._rescale(weights, 0.0, knot)
@@ -135,6 +182,9 @@ class March:
             )
         if (depth := before.max() - before[peak]) > health.depth:
             health.depth, health.outlier = float(depth), place
+        self.stepper.record(
+            lambda function: function * np.exp(log_likelihood - log_likelihood.max())
+        )
         weights = np.copysign(np.exp(after - after[peak]), self.weights)
         self._rescale(weights, after[peak], taken.knots[index])
         self.stepper.restart()

@@ -1,8 +1,8 @@
 """Carrying the weights over one leg. `Stepper` is pde's way; the other solvers subclass it."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Stepper:
         self.banded = self.is_banded(terms)
         self._lattice = all(line.lattice for line in lines)
         self.latest: Generator  # the generator last used, for the checks on the domain
+        self.tape: list[Any] | None = None  # if a list, it gets the transpose of each step taken
 
     @classmethod
     def is_banded(cls, terms: Terms) -> bool:
@@ -58,6 +59,11 @@ class Stepper:
     @classmethod
     def is_steady(cls, terms: Terms) -> bool:
         return terms.steady and not cls.always_varying
+
+    @property
+    def smooths(self) -> bool:
+        """The other routes keep no tape."""
+        return type(self) is Stepper
 
     @property
     def extras(self) -> dict[str, Array]:
@@ -81,6 +87,10 @@ class Stepper:
         """Of a step, for stability. A lattice has no cells to refine, so there the parts must
         shrink with the steps, or refinement would not show their error."""
         return exponential.substeps(radius * (leg.steps if self._lattice else 1))
+
+    def record(self, transpose: Callable[[Array], Array]) -> None:
+        if self.tape is not None:
+            self.tape.append(transpose)
 
     def restart(self) -> None:
         """Told when a measurement has changed the weights since the last leg."""
@@ -109,6 +119,7 @@ class Stepper:
         potential, level = centred(potential, weights)
         bands[self.operator.centre] += potential
         if self.banded:
+            self.record(lambda values: exponential.implicit(bands, values, repeats, True))
             return exponential.implicit(bands, weights, repeats), level
         leaps = [
             dataclasses.replace(leap, rate=span * leap.rate)
@@ -117,6 +128,11 @@ class Stepper:
         ]
         apply = exponential.action(self.operator.shifts, bands, leaps)
         parts = self.parts(exponential.spectral_radius(bands, leaps), leg)
+        self.record(
+            lambda values: exponential.explicit(
+                exponential.action(self.operator.shifts, bands, leaps, True), parts, values, repeats
+            )
+        )
         return exponential.explicit(apply, parts, weights, repeats), level
 
 

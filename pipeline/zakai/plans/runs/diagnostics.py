@@ -35,6 +35,14 @@ def off_grid(problem: Problem, estimates: dict[str, Estimate]) -> Iterator[str]:
             return
 
 
+def thinned_rows(problem: Problem) -> Iterator[str]:
+    if (kept := len(problem.rows)) < (count := problem.timeline.within(problem.record.times).sum()):
+        yield (
+            f"`filtered` and `smoothed` hold {kept:,} of the {count:,} rows, evenly spaced, since "
+            "all would pass their limit. For others, list their times in time.snapshots."
+        )
+
+
 def reflections(problem: Problem) -> Iterator[str]:
     """Tells where zakai had to decide what the equations leave open."""
     model, pilot = problem.model, problem.pilot

@@ -7,7 +7,9 @@ from zakai.errors import ZakaiError
 from zakai.estimate import Estimate, Pilot
 from zakai.montecarlo.support import cost
 from zakai.plans.runs import defaults
+from zakai.plans.runs.proposal import with_islands_sized, with_proposal_chosen
 from zakai.plans.runs.run import Run
+from zakai.plans.runs.step_choice import with_step_chosen
 from zakai.problem.problem import Problem
 from zakai.tasks import entries
 from zakai.tasks.requests import Call, Plan, Unfinished
@@ -22,26 +24,44 @@ COLLAPSED = 2  # an effective sample size
 MOST_PATHS = 2**20
 
 
-def piloted(run: Run, step_mended: bool) -> Plan[Run]:
-    """The run with its pilot and its grid. It fails only if every one of its solvers does."""
-    problem, failures = run.problem, []
-    for call in _candidates(run, step_mended):
+def piloted(run: Run) -> Plan[Run]:
+    """The run with its step, its proposal, its pilot and its grid. It fails only if every one of
+    its solvers does."""
+    stepped, step_mended = yield from with_step_chosen(run)
+    blind, failures = None, []
+    for call in _candidates(stepped, step_mended):
         (answer,) = yield [call]
         if not isinstance(answer, ZakaiError):
-            pilot = answer if isinstance(answer, Pilot) else _from_moments(run, answer)
-            if pilot.least_ess and pilot.least_ess < COLLAPSED and CLOSED_FORM in run.solvers:
-                pilot = yield from _with_exact_ranges(run, pilot, call.problem)
-            grid = problem.grid or defaults.grid(problem.model, pilot, len(problem.snapshots))
-            problem = dataclasses.replace(problem, grid=grid, pilot=pilot)
-            return dataclasses.replace(run, problem=problem)
+            blind = answer if isinstance(answer, Pilot) else _from_moments(run, answer)
+            break
         failures.append(answer)
-    raise next((failure for failure in failures if isinstance(failure, Unfinished)), failures[0])
+    failed = any(not isinstance(failure, Unfinished) for failure in failures)
+    guided = yield from with_proposal_chosen(
+        stepped if step_mended else run, None if failed else blind
+    )
+    if guided.problem.guide:  # blind probes said little of the step
+        stepped, _ = yield from with_step_chosen(guided)
+        pilot = guided.problem.pilot
+    else:
+        pilot = blind
+    if pilot is None:
+        raise next(
+            (failure for failure in failures if isinstance(failure, Unfinished)), failures[0]
+        )
+    if pilot.least_ess and pilot.least_ess < COLLAPSED and CLOSED_FORM in run.solvers:
+        pilot = yield from _with_exact_ranges(run, pilot, run.problem.bare())
+    grid = run.problem.grid or defaults.grid(run.problem.model, pilot, len(run.problem.snapshots))
+    problem = dataclasses.replace(stepped.problem, grid=grid, pilot=pilot)
+    return with_islands_sized(dataclasses.replace(stepped, problem=problem))
 
 
 def _candidates(run: Run, step_mended: bool) -> Iterator[Call]:
-    bare = dataclasses.replace(run.problem, grid=(), points=(), pilot=None)
+    bare = run.problem.bare()
     if bare.model.volterra_observation:
         yield Call(entries.pilot_exactly, bare)
+        return
+    if bare.model.noiseless_samples:
+        yield Call(entries.exact, bare)
         return
     scheme, step = run.sampling.scheme, run.sampling.step
     # The default step first, so that a sweep over time.step shares its grid and references.

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from zakai.errors import RunError, ZakaiError
+from zakai.errors import InputError, RunError, ZakaiError
 from zakai.estimate import Estimate
-from zakai.montecarlo.support import order_notes, order_warnings
+from zakai.montecarlo.support import order_notes, order_warnings, refusal
 from zakai.plans.runs import diagnostics, step_bias, unseen
 from zakai.plans.runs.outcome import Outcome, StepBias
 from zakai.plans.runs.piloting import piloted
 from zakai.plans.runs.run import Run
-from zakai.plans.runs.step_choice import with_step_chosen
 from zakai.plans.runs.tolerance import Budget, extended, tune
 from zakai.plans.studies.catalogue import STUDIES
 from zakai.tasks.requests import Call, Paths, Plan, Request, Unfinished
@@ -34,8 +33,8 @@ def plan_pilot(outcome: Outcome) -> Plan[None]:
     """The first half of a run, which gives it its step and its grid."""
     outcome.warnings += outcome.run.warnings
     _leave_out_stiff_paths(outcome)
-    outcome.run, step_mended = yield from with_step_chosen(outcome.run)
-    outcome.run = yield from piloted(outcome.run, step_mended)
+    outcome.run = yield from piloted(outcome.run)
+    outcome.warnings += diagnostics.thinned_rows(outcome.run.problem)
 
 
 def plan_solution(outcome: Outcome, budget: Budget) -> Plan[None]:
@@ -67,16 +66,20 @@ def _leave_out_stiff_paths(outcome: Outcome) -> None:
 
 
 def _request(name: str, run: Run) -> Request:
-    solver = SOLVERS[name]
+    solver, problem = SOLVERS[name], run.solved_problem
     if solver.cost is None:
-        return Call(solver.entry, run.problem)
+        return Call(solver.entry, dataclasses.replace(problem, guide=None))
     seconds = solver.cost(run.problem, run.sampling)
-    return Paths(solver.entry, run.problem, run.sampling, run.paths, run.batch_size, seconds)
+    return Paths(solver.entry, problem, run.sampling, run.paths, run.batch_size, seconds)
 
 
 def _solve(outcome: Outcome, budget: Budget) -> Plan[dict[str, ZakaiError]]:
     """Runs the solvers side by side. Returns the failures, which stop no other solver."""
     run, tuned = outcome.run, outcome.step_bias
+    if run.experiment.smooth and PARTICLE_FILTER in run.solvers:
+        reason = refusal(run.solved_problem, run.sampling, min(run.batch_size, run.paths))
+        if reason:  # how much of the past it keeps depends on what the pilot found
+            raise InputError(f"smooth: {reason}")
     probes = {name: step_bias.first_probe(run, name) for name in run.sampled_solvers}
     requests = [_request(name, run) for name in run.solvers]
     answers = iter((yield [*requests, *(call for calls in probes.values() for call in calls)]))
@@ -117,6 +120,8 @@ def _add_bias(outcome: Outcome, name: str, probed: list) -> Plan[Unfinished | No
     estimate = _told(
         estimate, order_warnings(run.problem), order_notes(run.problem, run.experiment.scheme)
     )
+    if name == PARTICLE_FILTER:
+        outcome.estimates[name] = estimate = _told(estimate, run.doubts)
     if not probed:
         outcome.step_bias = outcome.step_bias or StepBias(
             *np.zeros((2, 1 + len(run.problem.model.x)))

@@ -7,6 +7,7 @@ from zakai.digests import digest
 from zakai.errors import InputError
 from zakai.experiment import Experiment, Sampling
 from zakai.model.build import build_model
+from zakai.montecarlo.support import guide_refusal
 from zakai.plans.runs import defaults
 from zakai.plans.runs.records import RecordSource
 from zakai.plans.runs.run import Run
@@ -44,8 +45,10 @@ class Preparer:
             )
         paths = experiment.paths or defaults.PATHS
         batch_size = experiment.batch_size or defaults.batch_size(paths)
-        solvers = choose_solvers(experiment.solvers, problem, sampling, min(batch_size, paths))
-        _check_needs(experiment, problem, solvers)
+        solvers = choose_solvers(
+            experiment.solvers, problem, sampling, min(batch_size, paths), experiment.smooth
+        )
+        _check_needs(experiment, problem, sampling, solvers)
         run = Run(experiment, problem, solvers, sampling, paths, batch_size, default_step, warnings)
         if subject := run.subject():
             check_study(subject)
@@ -69,11 +72,22 @@ def _seed(experiment: Experiment) -> int:
     return experiment.seed + (0 if name is None else int(digest(name), 16) << 64)
 
 
-def _check_needs(experiment: Experiment, problem: Problem, solvers: tuple[str, ...]) -> None:
+def _check_needs(
+    experiment: Experiment, problem: Problem, sampling: Sampling, solvers: tuple[str, ...]
+) -> None:
     if problem.model.map and experiment.scheme not in (None, defaults.SCHEME):
         raise InputError(
             "scheme is for differential equations, and the signal is a map. Remove it."
         )
+    if experiment.proposal == "guided":
+        if PARTICLE_FILTER not in solvers:
+            raise InputError(
+                "proposal governs monte_carlo, which is not among the solvers. Remove it."
+            )
+        if reason := guide_refusal(problem, sampling):
+            raise InputError(
+                f"proposal=guided can't take this problem: {reason}. Use proposal=signal."
+            )
     if experiment.tolerance is not None and PARTICLE_FILTER not in solvers:
         raise InputError(
             "tolerance governs monte_carlo, which is not among the solvers. Remove it."

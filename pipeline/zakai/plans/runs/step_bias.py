@@ -11,6 +11,7 @@ from zakai.montecarlo.backend.schedule.steps import GOLDEN_CUT
 from zakai.montecarlo.support import bias_order, has_step_bias
 from zakai.plans.runs.outcome import StepBias
 from zakai.plans.runs.run import Run
+from zakai.problem.problem import Problem
 from zakai.random_streams import STEP_PROBE
 from zakai.tasks.requests import Call, Plan
 from zakai.tasks.solvers import (
@@ -135,13 +136,41 @@ def with_bias(run: Run, estimate: Estimate, bias: Bias) -> Estimate:
         )
     elif note := _note(run, estimate, bias):
         notes += (note,)
-    return Estimate(estimate.value, Figures(**errors), extras, estimate.settings, warnings, notes)
+    filtered, smoothed = (
+        rows and _rows_widened(run.problem, rows, estimate.error, Figures(**errors))
+        for rows in (estimate.filtered, estimate.smoothed)
+    )
+    return Estimate(
+        estimate.value,
+        Figures(**errors),
+        extras,
+        estimate.settings,
+        warnings,
+        notes,
+        filtered,
+        smoothed,
+    )
+
+
+def _rows_widened(problem: Problem, rows: Estimate, before: Figures, after: Figures) -> Estimate:
+    """A row takes the larger bias of the snapshots on either side of it."""
+    later = np.searchsorted(problem.snapshots, problem.rows - problem.timeline.slack)
+    errors = []
+    for name in ("log_mass", "mean", "cov"):
+        squares = np.maximum(getattr(after, name) ** 2 - getattr(before, name) ** 2, 0)
+        errors.append(
+            np.sqrt(
+                getattr(rows.error, name) ** 2
+                + np.maximum(squares[later], squares[np.maximum(later - 1, 0)])
+            )
+        )
+    return dataclasses.replace(rows, error=Figures.of_moments(*errors))
 
 
 def _calls(run: Run, solver: str, share: float, first: int) -> list[Call]:
     problem = run.problem
     if solver != BACKWARD_PATHS:  # only its density is smooth enough to show the bias
-        problem = dataclasses.replace(problem, grid=(), points=(), pilot=None)
+        problem = problem.bare()
     fewest = FEWEST_PATHS * max(1, len(problem.points))
     paths = max(fewest, int(run.paths * share / REPLICATES))
     return probe_calls(solver, problem, run.sampling, paths, run.batch_size, first)

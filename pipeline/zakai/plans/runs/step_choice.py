@@ -69,7 +69,7 @@ def _relaxed(run: Run) -> Run:
 
 def _probe(run: Run, paths: int) -> list[Call]:
     """Forward paths stand in for feynman_kac's, which need the pilot."""
-    problem = dataclasses.replace(run.problem, grid=(), points=(), pilot=None)
+    problem = run.problem.bare()
     sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
     return probe_calls(PARTICLE_FILTER, problem, sampling, paths, paths, random_streams.STEP_CHOICE)
 

@@ -35,7 +35,7 @@ def rare_event_warning(run: Run, estimate: Estimate) -> Plan[str | None]:
     if not chances:
         return None
     boosts = tuple(1 / (len(chances) * n) if 0 < n < rare else 1.0 for _, n in jumps)
-    problem = dataclasses.replace(run.problem, grid=(), points=(), pilot=None)
+    problem = run.problem.bare()
     sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
     (common,) = yield [Call(with_rare_events_common, problem, (sampling, boosts, rare))]
     if isinstance(common, ZakaiError):

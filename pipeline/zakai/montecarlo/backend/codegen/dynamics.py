@@ -26,6 +26,7 @@ class Dynamics:
         self.normals = motion.noises + self.noise_corrected * len(motion.entangled)  # a step
         if model.map:
             self.normals = len(normals_in(model.map.updates, model.map.marks))
+        self.steered = self.normals if model.map else motion.noises  # the rest are only signs
         self._marks = set(model.map.marks if model.map else ())
 
     def at(self, program: Program, stage: str | None = None) -> Coefficient:

@@ -34,7 +34,15 @@ class Kernel:
     def of(cls, problem: Problem, scheme: str) -> "Kernel":
         """One for all the problems that differ only in their numbers."""
         series = tuple(taken.name for taken in problem.timeline.measurements)
-        key = (cls, problem.model.structure, problem.pathwise, problem.walls, series, scheme)
+        key = (
+            cls,
+            problem.model.structure,
+            problem.pathwise,
+            problem.walls,
+            series,
+            scheme,
+            bool(problem.guide),
+        )
         with _lock:
             if key not in _kernels:
                 _kernels[key] = cls(problem, scheme)
@@ -58,6 +66,8 @@ class Kernel:
             self._write("step", transition.apply_map)
         else:
             self._write("step", transition.step, START, END)
+        if problem.guide:
+            self._write("foresee", transition.foresee)
         for series in problem.timeline.changes:
             self._write(series.name, transition.change, series.after)
         self._write("begin", transition.begin)

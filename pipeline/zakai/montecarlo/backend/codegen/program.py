@@ -29,6 +29,11 @@ def kernel(program, count, lanes, past, noise, numbers):
 """
 
 
+def usual_normal(row: int) -> sp.Symbol:
+    """What stands for a random number in a program that foresees a step."""
+    return sp.Symbol(f"usual normal {row}")
+
+
 class Invalid(sp.Function):
     """NaN for a path, which SymPy's own would spread through the whole formula."""
 
@@ -37,6 +42,7 @@ class Program:
     """One loop over a block of paths, written by storing formulas in the paths' rows."""
 
     def __init__(self) -> None:
+        self.usual = False  # whether all paths take the same given numbers in place of random ones
         self.normals = 0  # the rows of random numbers that it reads
         self._definitions: dict[sp.Symbol, sp.Expr | str] = {}
         self._named: dict[sp.Expr | str, sp.Symbol] = {}
@@ -56,6 +62,8 @@ class Program:
 
     def random(self, row: int) -> sp.Symbol:
         """A path's random number in that row."""
+        if self.usual:
+            return usual_normal(row)
         self.normals = max(self.normals, row + 1)
         return self._name(f"noise[{row * BLOCK} + path]")
 

@@ -17,6 +17,7 @@ class CommonRows(NamedTuple):
     jump_draws: int  # how many random numbers the path's jumps have taken
     misfit: int  # of a prediction
     variance: int  # likewise
+    ahead: int  # the log of a guided path's look-ahead, which is a factor in its weight
 
 
 class Rows:
@@ -26,7 +27,8 @@ class Rows:
         free = itertools.count()
         self.states = [next(free) for _ in model.x]
         self.common = CommonRows(*(next(free) for _ in CommonRows._fields))
-        self.weight, self.hazard, _, self.misfit, self.variance = self.common
+        self.weight, self.hazard, _, self.misfit, self.variance, self.ahead = self.common
+        self.foreseen = [next(free) for _ in model.x]  # where a guided path would land
         self.estimates = [next(free) for _ in model.estimates]
         self.lags = {lag: next(free) for lag in model.state_lags}
         self.lags_at_end = {lag: next(free) for lag in model.coefficient_lags}

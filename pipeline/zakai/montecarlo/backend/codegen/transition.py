@@ -7,7 +7,7 @@ from zakai.model.symbols import numbered
 from zakai.model.walls import kept_inside
 from zakai.montecarlo.backend.codegen import near_walls, schemes
 from zakai.montecarlo.backend.codegen.draws import with_draws_made
-from zakai.montecarlo.backend.codegen.dynamics import MIDDLE, START, Dynamics
+from zakai.montecarlo.backend.codegen.dynamics import END, MIDDLE, START, Dynamics
 from zakai.montecarlo.backend.codegen.program import Program
 from zakai.montecarlo.backend.codegen.schemes import Vector
 
@@ -25,6 +25,21 @@ def apply_map(dynamics: Dynamics, program: Program, x: Vector) -> None:
     assert model.map is not None
     updates = [at(update, x) for update in model.within_bounds(model.map.updates)]
     _become(dynamics, program, updates, model.map.marks)
+
+
+def foresee(dynamics: Dynamics, program: Program, x: Vector) -> None:
+    """Where the step would take a path with the usual normals, from which its own are steered."""
+    model, program.usual = dynamics.model, True
+    if model.map:
+        normals = enumerate(normals_in(model.map.updates, model.map.marks))
+        usual, at = {z: program.random(row) for row, z in normals}, dynamics.at(program, START)
+        landed: Vector = [
+            at(update, x).xreplace(usual) for update in model.within_bounds(model.map.updates)
+        ]
+    else:
+        landed, _ = moved_by_step(dynamics, program, x, START, END)
+    for row, value in zip(dynamics.rows.foreseen, landed, strict=True):
+        program.store(row, value)
 
 
 def change(dynamics: Dynamics, program: Program, x: Vector, after: Vector) -> None:

@@ -16,9 +16,10 @@ from zakai.montecarlo.backend.vector.weights import (
 
 @cached
 def exponentiate_weights(
-    lanes: Array, states: int, paths: int, weights: Array
+    lanes: Array, states: int, paths: int, weights: Array, less: int
 ) -> tuple[float, float, float, int, int]:
-    """Fills `weights`, whose largest is 1, from the log weights in the row after the states.
+    """Fills `weights`, whose largest is 1, from the log weights in the row after the states,
+    less the row `less` if that is not 0.
     Returns the fields of `Weights` that follow its values."""
     blown_up = 0
     for block in range(len(lanes)):
@@ -26,6 +27,9 @@ def exponentiate_weights(
         row, count = lanes[block, states], min(BLOCK, paths - block * BLOCK)
         for path in range(count):
             logs[path] = row[path]
+        row = lanes[block, less]
+        for path in range(count if less else 0):
+            logs[path] -= row[path]
         for state in range(states):
             taint(logs, lanes[block, state], count)
         blown_up += drop_unsound(logs, count)

@@ -26,4 +26,5 @@ class ParticleArrays(NamedTuple):
     watch: Array  # one WATCH
     jump_key: int
     marks: Array  # (row, path): the random numbers of one jump
+    steered: Array  # (normal, path): scratch for guided paths
     predictions: Array  # a PREDICTION for each reading, if the timetable has forecasts

@@ -10,7 +10,8 @@ from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays
 from zakai.montecarlo.backend.interpreter.jumps import jump, next_uniform
 from zakai.montecarlo.backend.interpreter.noise import BrownianBridge, Noise, follow, split
 from zakai.montecarlo.backend.interpreter.predictions import add_predictions
-from zakai.montecarlo.backend.schedule.instructions import JUMP, MIX, RUN, Listing
+from zakai.montecarlo.backend.interpreter.steering import look, steer
+from zakai.montecarlo.backend.schedule.instructions import JUMP, LOOK, MIX, RUN, STEER, Listing
 from zakai.montecarlo.backend.vector.jit import cached, call, internal
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 from zakai.montecarlo.backend.vector.streams import draw_normals
@@ -54,7 +55,7 @@ def advance(
         first = stop
         if least_ess > 0:
             total, squares, _, _, _ = exponentiate_weights(
-                arrays.lanes, arrays.rows.weight, arrays.paths, arrays.weights
+                arrays.lanes, arrays.rows.weight, arrays.paths, arrays.weights, 0
             )
             ess = total * total / squares
             pace = 2.0 if ess > 0.9 * watch.last_ess else 0.5 if ess < 0.7 * watch.last_ess else 1.0
@@ -100,6 +101,23 @@ def _advance_block(
             elif order.kind == MIX:
                 one, other = lanes[order.source], lanes[order.other_source]
                 _mix(lanes[order.target], one, other, listing.numbers[order.numbers :], count)
+            elif order.kind == STEER:
+                rows = noise.substeps if len(noise.streams) > 1 else drawn[unused:]
+                own_rows, own_numbers = (
+                    rows[noise.rows * order.substep :],
+                    listing.numbers[order.numbers :],
+                )
+                steer(
+                    arrays,
+                    block,
+                    count,
+                    own_rows,
+                    int64(order.source),
+                    int64(order.target),
+                    own_numbers,
+                )
+            elif order.kind == LOOK:
+                look(arrays, block, count, listing.numbers[order.numbers :])
             elif order.kind == JUMP:
                 jump(arrays, block, count, int64(order.program), given)
             else:

@@ -38,7 +38,9 @@ class History:
         # A Volterra signal keeps a frame for each tick: the states, then the next step's normals.
         self.frame_size = (len(rows.states) + len(rows.normals)) * model.volterra_signal
         self._frames, _ = self._ring(self.frame_size * (steps.count + 1))
-        self.inherited = np.array([*rows.states, *range(rows.count, self.count)])
+        self.inherited = np.array(
+            [*rows.states, *[rows.ahead] * bool(problem.guide), *range(rows.count, self.count)]
+        )
 
     @property
     def recent(self) -> list[sp.Symbol]:

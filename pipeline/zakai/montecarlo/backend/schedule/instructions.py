@@ -6,7 +6,9 @@ import numpy as np
 
 from zakai.estimate import Array
 
-RUN, JUMP, MIX, AVERAGE = range(4)  # the kinds of instruction; `ListingWriter` says what each does
+RUN, JUMP, MIX, AVERAGE, STEER, LOOK = range(
+    6
+)  # the kinds of instruction; `ListingWriter` says what each does
 _FIELDS = ("kind", "numbers", "program", "substep", "target", "source", "other_source")
 INSTRUCTION = np.dtype([(name, np.int32) for name in _FIELDS])
 Fields = dict[str, Any]  # of one instruction at many ticks: a number or an array each
@@ -59,6 +61,16 @@ class ListingWriter:
     def jump(self, program: int, numbers: Array) -> Fields:
         """Runs the program on each path, for as long as it has no hazard left."""
         return dict(kind=JUMP, numbers=self._keep(numbers), program=program)
+
+    def steer(self, numbers: Array, foreseen: int, noises: int, substep: Any) -> Fields:
+        """Guides so many of a step's normals, from the rows that begin at `foreseen`."""
+        return dict(
+            kind=STEER, numbers=self._keep(numbers), source=foreseen, target=noises, substep=substep
+        )
+
+    def look(self, numbers: Array) -> Fields:
+        """Renews the look-ahead of guided paths."""
+        return dict(kind=LOOK, numbers=self._keep(numbers))
 
     def copy(self, target: Any, source: Any) -> Fields:
         """Copies one row to another."""

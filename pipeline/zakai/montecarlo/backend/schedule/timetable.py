@@ -12,9 +12,11 @@ from zakai.model.evaluate import Values
 from zakai.model.symbols import S, T
 from zakai.montecarlo.backend.codegen.dynamics import END, MIDDLE, START, overlap, staged
 from zakai.montecarlo.backend.codegen.kernel import Kernel
+from zakai.montecarlo.backend.codegen.program import usual_normal
 from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.history import History
 from zakai.montecarlo.backend.schedule.instructions import Fields, Listing, ListingWriter
+from zakai.montecarlo.backend.schedule.steering import Steering
 from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.problem.events import Changes, Evaluations, Events, Holds, Measurements, Snapshots
 from zakai.problem.problem import Problem
@@ -45,8 +47,11 @@ class Timetable:
         kernel: Kernel,
         steps: Steps,
         forecasts: Sequence[Forecast] | None = None,
+        steering: Steering | None = None,
     ) -> None:
-        """With `forecasts`, paths also predict each channel and then each series of samples."""
+        """With `forecasts`, paths also predict each channel and then each series of samples. With
+        `steering`, they are guided."""
+        self.steering = steering
         self.problem, self.kernel, self.steps, self.forecasts = problem, kernel, steps, forecasts
         self.constants = dict(problem.model.parameters)
         self.history = History(problem, steps, kernel.rows)
@@ -55,6 +60,7 @@ class Timetable:
         series: tuple[Forecast | Events, ...] = (*(forecasts or ()), *problem.timeline.measurements)
         self.entries = np.cumsum([0, *(len(each.knots) for each in series)])
         work = steps.count if problem.model.volterra_signal else 1
+        work = 1 + steering.gains[0].size // 16 if steering else work
         self._listing_length = max(1, LISTING_STEPS // (work << steps.halving))
         self._kept: dict[int, Listing] = {}
         self._kept_bytes = 0
@@ -104,6 +110,10 @@ class Timetable:
                     self.kernel.rows.estimates and "estimate" in self.kernel.programs
                 ):
                     self._add_events(writer, series, knots, "estimate")
+        if self.steering:
+            writer.add(ticks, writer.look(self.steering.of_looks(ticks)))
+            # A look past a snapshot or a row changes the weights as a measurement does.
+            weighed.append(self.steps.knot_ticks[slice(*knots)])
         return writer.listing(first, last_ticks, np.concatenate(weighed))
 
     def _call(self, name: Hashable, values: Values, count: int) -> tuple[int, Array]:
@@ -128,6 +138,18 @@ class Timetable:
             return [writer.run(*wait), writer.jump(*jump)]
 
         group = [writer.run(*self._call("step", values, count), 0, steps % 2**self.steps.halving)]
+        if self.steering:
+            dynamics, usual = self.kernel.dynamics, self.steering.usual_normals[ticks].T
+            values |= {
+                usual_normal(row): usual[row] if row < dynamics.steered else 0.0
+                for row in range(dynamics.normals)
+            }
+            numbers, substeps = (
+                self.steering.of_steps(ticks, dynamics.steered),
+                steps % 2**self.steps.halving,
+            )
+            steer = writer.steer(numbers, self.kernel.rows.foreseen[0], dynamics.steered, substeps)
+            group = [writer.run(*self._call("foresee", values, count)), steer, *group]
         # Strang's splitting: half a step of jumps on either side keeps the second order.
         writer.add(ticks, *([*jumping(START), *group, *jumping(END)] if model.jumps else group))
         first_normal = self.history.frame(steps) + len(model.x)
