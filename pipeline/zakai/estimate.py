@@ -83,6 +83,15 @@ class Guide:
     scales: Array  # (time, state): about the posterior's standard deviations
     far: bool = False  # whether paths look ahead to the next snapshot, or only to the next row
 
+    @classmethod
+    def local(cls) -> "Guide":
+        """No path: each particle is guided from where it stands, toward its next samples."""
+        return cls(np.empty(0), np.empty(0), np.empty(0))
+
+    @property
+    def is_local(self) -> bool:
+        return not len(self.times)
+
 
 @dataclass(frozen=True)
 class Pilot:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import hard
 import kinds
 import language
 import numpy as np
@@ -24,7 +25,7 @@ import pandas as pd
 
 import zakai
 
-SUITES = {"diffusions": kinds.KINDS, "language": language.KINDS}
+SUITES = {"diffusions": kinds.KINDS, "language": language.KINDS, "hard": hard.KINDS}
 FIGURES = ["log_mass", "mean", "variance"]
 WRONG = 4.5  # stated errors
 

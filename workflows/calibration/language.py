@@ -97,12 +97,15 @@ def ricker(rng, units):
 
 
 def reflected(rng, units):
-    """Brownian motion with a drift between two walls, by finite volumes."""
+    """Brownian motion with a drift between two walls, by finite volumes, extrapolated."""
     drift, sigma, r = rng.uniform(-0.5, 0.5), between(rng, 0.2, 1), between(rng, 0.2, 1)
-    nodes = (np.arange(600) + 0.5) / 300
-    up, down = (sigma**2 / 2 * 300**2 + side * drift * 150 for side in (1, -1))
-    generator = np.eye(600, k=1) * up + np.eye(600, k=-1) * down
-    transition = linalg.expm(generator - np.diag(generator.sum(axis=1)))
+
+    def chain(cells):
+        up, down = (sigma**2 / 8 * cells**2 + side * drift * cells / 4 for side in (1, -1))
+        generator = np.eye(cells, k=1) * up + np.eye(cells, k=-1) * down
+        transition = linalg.expm(generator - np.diag(generator.sum(axis=1)))
+        return (2 * np.arange(cells) + 1) / cells, np.full(cells, 1 / cells), transition
+
     model = {
         "params": {"a": drift, "sigma": sigma, "r": r},
         "noises": ["V"],
@@ -111,8 +114,12 @@ def reflected(rng, units):
         "samples": {"z": "normal(x, r*X)"},
         "initial": {"x": "uniform(0, 2*X)"},
     }
-    found = _filtered_on(nodes, np.full(600, 1 / 600), transition, lambda x: stats.norm(x, r), rng)
-    return trial(units, model, *found, doubt=1e-4)
+    times, readings, fine = _filtered_on(*chain(800), lambda x: stats.norm(x, r), rng)
+    nodes, start, transition = chain(400)
+    coarse = oracles.on_nodes(
+        nodes, start, ((transition, stats.norm.pdf(z, nodes, r)) for z in readings)
+    )
+    return trial(units, model, times, readings, (4 * np.array(fine) - coarse) / 3, doubt=1e-6)
 
 
 KINDS = (dosed, chain_of_binomials, ricker, reflected)

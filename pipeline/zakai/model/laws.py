@@ -42,6 +42,11 @@ class Law:
         return set().union(*(argument.free_symbols for argument in self.arguments))
 
     @property
+    def is_normal(self) -> bool:
+        """In the reading, in its logarithm, or on a circle. The arguments are a mean and an sd."""
+        return self.name in ("normal", "lognormal", "wrapped_normal")
+
+    @property
     def never_negative(self) -> list[sp.Expr]:
         """The arguments, such as a rate or a spread, that have no meaning below 0."""
         family = self.family

@@ -1,6 +1,8 @@
-"""Fits a guide, and tries it in pilot runs."""
+"""Tries the guides that suit a problem in pilot runs, and picks the best."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,34 +17,55 @@ from zakai.montecarlo.support import GUIDE_NUMBERS, ROUGH
 from zakai.problem.problem import Problem
 
 MOST_STARTS, FEWEST_STARTS = 13, 3
-FAR_GAIN = 3  # a far look spoils the figures at the rows, so it must divide the variance by this
+MOST_LOCAL_WORK = 64  # samples × states: a local guide is written out for each
+FAR_COST = 3  # a far look needs a second filter for the rows, and must gain that back
 
 
 def try_guiding(problem: Problem, sampling: Sampling) -> ProposalTrial:
     """A trial with an objection has a guide too if a second mode is all that is wrong."""
+    trials = list(_local(problem, sampling))
+    with contextlib.suppress(RunError, np.linalg.LinAlgError):
+        trials.extend(_along_a_line(problem, sampling))
+    if not trials:
+        return ProposalTrial(objection="no likeliest path was found to guide them along")
+    return min(trials, key=lambda trial: (bool(trial.objection), _roughness(trial)))
+
+
+def _local(problem: Problem, sampling: Sampling) -> Iterator[ProposalTrial]:
+    model, guide = problem.model, Guide.local()
+    work = len(dataclasses.replace(problem, guide=guide).local_targets) * len(model.x)
+    has_noise = model.map.marks if model.map else problem.pathwise.diffusion[0]
+    if 0 < work <= MOST_LOCAL_WORK and has_noise and not model.observation:
+        with contextlib.suppress(RunError):
+            yield _tried(problem, sampling, guide)
+
+
+def _along_a_line(problem: Problem, sampling: Sampling) -> Iterator[ProposalTrial]:
     chain = Chain(problem, Steps(problem, sampling), sampling.scheme)
     affordable = GUIDE_NUMBERS // (chain.count * (len(chain.x) + chain.noises) ** 2)
-    try:
-        line, rival_at = likeliest(chain, int(np.clip(affordable, FEWEST_STARTS, MOST_STARTS)))
-        if line is None:
-            return ProposalTrial(objection="no likeliest path was found to guide them along")
-        tried: list[ProposalTrial] = []
-        for far in (False, True):
-            guide = Guide(chain.times, line.states[0], line.scales[0], far)
-            guided = dataclasses.replace(problem, guide=guide)
-            pilot = run_pilot(guided, sampling.step, sampling.scheme, sampling.divisions)
-            tried.append(ProposalTrial(guide, pilot))
-            if rival_at is not None or _roughness(tried[0]) < ROUGH / 2:
-                break
-    except (RunError, np.linalg.LinAlgError):
-        return ProposalTrial(objection="the model could not be linearised along its likeliest path")
-    chosen = tried[-1] if FAR_GAIN * _roughness(tried[-1]) < _roughness(tried[0]) else tried[0]
-    if rival_at is None:
-        return chosen
-    objection = f"the posterior has a second mode near t = {rival_at:.6g}, which a guide would hide"
-    return dataclasses.replace(chosen, objection=objection)
+    line, rival_at = likeliest(chain, int(np.clip(affordable, FEWEST_STARTS, MOST_STARTS)))
+    if line is None:
+        return
+    guide = Guide(chain.times, line.states[0], line.scales[0])
+    near = _tried(problem, sampling, guide)
+    if rival_at is not None:
+        objection = (
+            f"the posterior has a second mode near t = {rival_at:.6g}, which the guide hides"
+        )
+        yield dataclasses.replace(near, objection=objection)
+        return
+    yield near
+    if _roughness(near) > ROUGH / 2:
+        yield _tried(problem, sampling, dataclasses.replace(guide, far=True))
+
+
+def _tried(problem: Problem, sampling: Sampling, guide: Guide) -> ProposalTrial:
+    guided = dataclasses.replace(problem, guide=guide)
+    return ProposalTrial(
+        guide, run_pilot(guided, sampling.step, sampling.scheme, sampling.divisions)
+    )
 
 
 def _roughness(trial: ProposalTrial) -> float:
-    assert trial.pilot is not None and trial.pilot.roughness is not None
-    return trial.pilot.roughness
+    assert trial.guide and trial.pilot and trial.pilot.roughness is not None
+    return trial.pilot.roughness * (FAR_COST if trial.guide.far else 1)

@@ -52,8 +52,10 @@ class RowCollectors:
         problem, states = timetable.problem, len(timetable.problem.model.x)
         steps = timetable.steps_to(problem.timeline.knot_at(problem.rows))
         self._likelihood, self._moments = LogLikelihood(steps), Moments(steps, states)
-        self._ancestry = Ancestry(steps, states, smoothing_block(problem))
-        self.all = [self._likelihood, self._moments, *[self._ancestry] * problem.smooth]
+        self.filtering = [self._likelihood, self._moments]
+        self.smoothing = (
+            [Ancestry(steps, states, smoothing_block(problem))] if problem.smooth else []
+        )
 
     def added_to(self, summary: Summary) -> Summary:
         def of(sums: LogLikelihood | Traced, moments: Moments | Traced) -> Summary:
@@ -71,7 +73,7 @@ class RowCollectors:
             )
 
         rows = {"filtered": of(self._likelihood, self._moments)}
-        if self._ancestry in self.all:
-            traced = {"smoothed": self._ancestry.smoothed, "sooner": self._ancestry.sooner}
+        for ancestry in self.smoothing:
+            traced = {"smoothed": ancestry.smoothed, "sooner": ancestry.sooner}
             rows |= {name: of(each, each) for name, each in traced.items()}
         return dataclasses.replace(summary, rows=rows)

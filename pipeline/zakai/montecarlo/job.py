@@ -1,10 +1,12 @@
 """The `monte_carlo` solver: a problem made ready to run islands of particles."""
 
+import dataclasses
 import math
 import time
 
 from zakai.experiment import Sampling
 from zakai.montecarlo.backend.schedule.steps import Steps
+from zakai.montecarlo.collectors.collector import Collector
 from zakai.montecarlo.filter import ParticleFilter
 from zakai.montecarlo.island import IslandCollectors, RowCollectors
 from zakai.montecarlo.levels import antithetic, pooled
@@ -40,6 +42,11 @@ class FilterJob:
         )
         self.timetable, self._warm = self._levels[0].timetable, False
         self._row_stride = row_stride(problem, sampling) if problem.every_row else 0
+        # Paths that look past a row are not the filter's there, so others are sent for the rows.
+        self._near: FilterJob | None = None
+        if problem.every_row and problem.guide and problem.guide.far:
+            near = dataclasses.replace(problem.guide, far=False)
+            self._near = FilterJob(dataclasses.replace(problem, guide=near), sampling)
         self._proposal = SignalProposal(ess_threshold(sampling))
         if sampling.sampler == "sobol":
             noises, times = self.timetable.kernel.dynamics.steered, self._resampling_steps()
@@ -58,16 +65,20 @@ class FilterJob:
             IslandCollectors(level.timetable, self._snapshots, number)
             for number, level in enumerate(self._levels)
         ]
-        with_rows = self._row_stride and (batch < ROW_ISLANDS or batch % self._row_stride == 0)
-        rows = [RowCollectors(self.timetable)] if with_rows else []
-        island.run(
-            *(collector for level in kept for collector in level.all),
-            *(rows[0].all if rows else ()),
-        )
+        collectors: list[Collector] = [collector for level in kept for collector in level.all]
+        rows = None
+        if self._row_stride and (batch < ROW_ISLANDS or batch % self._row_stride == 0):
+            rows = RowCollectors(self.timetable)
+            collectors += rows.smoothing
+            if self._near:
+                self._near.particle_filter(paths, replicate, batch).run(*rows.filtering)
+            else:
+                collectors += rows.filtering
+        island.run(*collectors)
         seconds = [level.seconds for level in island.levels]
         shared = (time.perf_counter() - started - sum(seconds)) / len(kept)
         summaries = [c.summary(paths, own + shared) for c, own in zip(kept, seconds, strict=True)]
-        summaries[0] = rows[0].added_to(summaries[0]) if rows else summaries[0]
+        summaries[0] = rows.added_to(summaries[0]) if rows else summaries[0]
         return pooled(self._levels, summaries)
 
     def _resampling_steps(self) -> list[int]:

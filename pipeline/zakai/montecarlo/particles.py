@@ -85,13 +85,15 @@ class Particles:
         self._listing: Listing | None = None
         self._copies: dict[int, Array] = {}
         self._noise = Noise.of(key, count, kernel.dynamics.normals, timetable.steps, purpose, sign)
+        # Between samples, the weights of locally guided paths say nothing of their worth.
+        unwatched = timetable.coarse_steps if timetable.problem.local_targets else 1
         self.arrays = ParticleArrays(
             kernel=kernel.address,
             paths=count,
             rows=kernel.rows.common,
             lanes=aligned_zeros((blocks, timetable.history.count, ROW)),
             weights=aligned_zeros((blocks * BLOCK,)),
-            watch=np.array([(1.0, count, 0)], WATCH),
+            watch=np.array([(unwatched, unwatched, count, 0)], WATCH),
             jump_key=int(stream_key(*key, "jumps")[0] >> 1),
             marks=np.zeros((marks, BLOCK), np.float32),
             steered=np.zeros((kernel.dynamics.steered, BLOCK), np.float32),

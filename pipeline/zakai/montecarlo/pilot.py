@@ -31,7 +31,7 @@ def run_pilot(
     forecasts = None if problem.guide else [forecast(problem, j) for j in range(len(model.y))]
     timetable = timetable_for(problem, steps, scheme, forecasts)
     length = steps.count * (steps.count if model.volterra_signal else 1)
-    paths = PATHS if length < LONG and not problem.guide else PATHS_IF_LONG
+    paths = PATHS if length < LONG and len(model.x) * bool(problem.guide) < 10 else PATHS_IF_LONG
     snapshots = timetable.snapshot_steps[:: -(len(problem.snapshots) // MOST_SNAPSHOTS + 1)]
     looks = np.union1d(snapshots, np.linspace(0, steps.count, OTHER_LOOKS).astype(int))
     looks = np.union1d(snapshots, timetable.snapshot_steps[-1:]) if problem.guide else looks

@@ -13,5 +13,6 @@ def timetable_for(
     problem: Problem, steps: Steps, scheme: str, forecasts: Sequence[Forecast] | None = None
 ) -> Timetable:
     """Guided if the problem has a guide."""
-    steering = steering_for(problem, problem.guide, steps, scheme) if problem.guide else None
+    guide = problem.guide
+    steering = steering_for(problem, guide, steps, scheme) if guide and not guide.is_local else None
     return Timetable(problem, Kernel.of(problem, scheme), steps, forecasts, steering)

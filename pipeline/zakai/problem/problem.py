@@ -20,6 +20,7 @@ from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Model
 from zakai.model.symbols import S, T
 from zakai.model.walls import Wall, walls
+from zakai.problem.events import Measurements
 from zakai.problem.lattice import Lattice
 from zakai.problem.timeline import Timeline
 from zakai.record import Record
@@ -66,6 +67,19 @@ class Problem:
         times = self.record.times[self.timeline.within(self.record.times)]
         most = min(limits.KEPT_ROWS, limits.ROW_VALUES // len(self.model.x) ** 2)
         return times[::-1][:: -(-len(times) // most) or 1][::-1]
+
+    @property
+    def local_targets(self) -> tuple[Measurements, ...]:
+        """The samples that a local guide aims at: those with a normal noise."""
+        if not (self.guide and self.guide.is_local):
+            return ()
+        return tuple(
+            m
+            for m in self.timeline.measurements
+            if len(m.knots)
+            and m.law.is_normal
+            and m.law.arguments[0].free_symbols & self.model.hidden
+        )
 
     def bare(self) -> "Problem":
         """With no density wanted, and nothing that a pilot found but the guide."""

@@ -3,12 +3,11 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from zakai.estimate import Array
-from zakai.report import numbers, style
+from zakai.report import numbers, row_panels, style
 from zakai.store.read import Results, RunResults
 from zakai.tasks.solvers import CLOSED_FORM, PARTICLE_FILTER, PRINTED_FILTER
 
@@ -19,27 +18,19 @@ MOST_PANELS = 12
 def density_over_time(axes: Axes, run: RunResults, state: str) -> None:
     results, solver = run.results, numbers.best_solver(run.results)
     density = numbers.marginal(results, state)[0].sel(solver=solver).values
-    times, centres = results.time.values, results[state].values
-    # A point start would take the whole range of colours.
-    brightest = np.nanmax(density[1:] if len(times) > 1 else density, initial=1e-300)
-    middles = (times[:-1] + times[1:]) / 2 if len(times) > 1 else times[:0]
-    edges = np.concatenate([times[:1] - (len(times) == 1), middles, times[-1:]])
-    half = numbers.cell_width(results, state) / 2
-    mesh = axes.pcolormesh(
-        edges,
-        np.append(centres - half, centres[-1] + half),
-        density.T,
+    times, levels, picture, mean = row_panels.between_snapshots(run, state, density)
+    axes.imshow(
+        picture.T,
         cmap="Blues",
-        norm=PowerNorm(0.8, 0, brightest),
-        rasterized=True,
+        vmin=0,
+        vmax=1.1,
+        origin="lower",
+        aspect="auto",
+        extent=(times[0] - (times[0] == times[-1]), times[-1], levels[0], levels[-1]),
     )
-    axes.figure.colorbar(mesh, ax=axes, pad=0.02, aspect=30).outline.set_visible(False)
-    mean = results.posterior_mean.sel(solver=solver, state=state)
-    axes.plot(times, mean, color="black", linewidth=1, label="posterior mean")
-    _truth(axes, run, state)
-    axes.set(
-        xlabel="t", ylabel=style.text(state), xlim=edges[[0, -1]], ylim=_occupied(centres, density)
-    )
+    axes.plot(times, mean, color="black", linewidth=0.8, label="posterior mean")
+    truth(axes, run, state)
+    axes.set(xlabel="t", ylabel=style.text(state))
     axes.set_title(f"Density by {numbers.label(results, solver)}")
     axes.legend(loc="best")
 
@@ -59,7 +50,7 @@ def posterior_band(axes: Axes, run: RunResults, state: str) -> None:
             label=numbers.label(results, solver),
             **style.SOLVERS.get(solver, {}),
         )
-    _truth(axes, run, state)
+    truth(axes, run, state)
     axes.set(xlabel="t", ylabel=style.text(state), title=f"Posterior of {style.text(state)}")
 
 
@@ -194,10 +185,15 @@ def basin_distance(axes: Axes, results: xr.Dataset) -> None:
 
 def effective_sample_size(axes: Axes, run: RunResults) -> None:
     paths = int(run.status.paths_done)
-    axes.semilogy(run.results.time, run.results.ess, "o-", markersize=2.5)
+    ess = (
+        run.results.ess
+        if run.filtered is None or run.filtered.ess.isnull().all()
+        else run.filtered.ess
+    )
+    axes.semilogy(ess.time, ess, "o-", markersize=2, linewidth=0.7, rasterized=True)
     axes.axhline(paths, color=style.GREY, linestyle=":", label=f"all {paths:,} paths")
     axes.set(xlabel="t", ylabel="paths", title="Effective sample size")
-    axes.set_ylim(min(float(run.results.ess.min()) / 2, paths / 10), paths * 1.5)
+    axes.set_ylim(min(float(ess.min()) / 2, paths / 10), paths * 1.5)
     axes.legend(loc="lower left")
 
 
@@ -220,7 +216,8 @@ def sparse(times: Array, values: Array) -> tuple[Array, Array]:
     return times[::every], values[::every]
 
 
-def _truth(axes: Axes, run: RunResults, state: str) -> None:
+def truth(axes: Axes, run: RunResults, state: str) -> None:
+    """Adds the true signal, where the record has it."""
     if "true_signal" in run.observations:
         signal = run.observations.true_signal.sel(state=state).values
         line = sparse(run.observations.record_time.values, signal)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from zakai.report import numbers, posterior_panels, study_panels, style
+from zakai.report import numbers, posterior_panels, row_panels, study_panels, style
 from zakai.report.posterior_panels import MOST_PANELS
 from zakai.report.whiteness import draw_innovations, whiteness
 from zakai.store.read import Results, RunResults
@@ -121,6 +121,30 @@ def _record(run: RunResults) -> Iterator[Section]:
         results, "posterior_mean", "posterior_mean_error", "log_mass", "log_mass_error", "ess"
     )
     yield Section("posterior", "The record and the posterior", caption, figure, data=data)
+    yield from _rows(run, series[:1])
+    yield from _estimates(results)
+
+
+def _rows(run: RunResults, series: list[str]) -> Iterator[Section]:
+    if run.filtered is None:
+        return
+    states = run.results.state.values[: MOST_PANELS // 3]
+    figure, axes = style.panels(len(series) + len(states) + 1, columns=1, size=(9, 2.1))
+    for panel, name in zip(axes, series, strict=False):
+        posterior_panels.record_series(panel, run.observations, name, continuous=False)
+    for panel, state in zip(axes[len(series) :], states, strict=False):
+        row_panels.bands(panel, run, state)
+        posterior_panels.truth(panel, run, state)
+    axes[len(series)].legend(loc="best", ncols=3)
+    row_panels.row_likelihoods(axes[-1], run)
+    for panel in axes[1:]:
+        panel.sharex(axes[0])
+    caption = "The model fails at a row whose log likelihood is far below those of the others."
+    data = _frame(run.filtered, "posterior_mean", "posterior_mean_error", "log_mass", "ess")
+    yield Section("rows", "At every row", caption, figure, data=data)
+
+
+def _estimates(results: xr.Dataset) -> Iterator[Section]:
     if "estimate" in results.coords:
         names = results.estimate.values[:MOST_PANELS]
         figure, axes = style.panels(len(names))
@@ -138,7 +162,12 @@ def _densities(run: RunResults) -> Iterator[Section]:
     figure, axes = style.panels(len(states), size=(5, 3.2))
     for panel, state in zip(axes, states, strict=True):
         posterior_panels.density_over_time(panel, run, state)
-    yield Section("density", "The density over time", "One column for each snapshot.", figure)
+    yield Section(
+        "density",
+        "The density over time",
+        "Scaled to its peak at each time. Its shape is interpolated between the snapshots.",
+        figure,
+    )
     each = 1 + (len(names) > 1)
     figure, axes = style.panels(each * len(states), columns=2, size=(4.6, 3))
     for index, state in enumerate(states):

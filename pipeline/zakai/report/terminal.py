@@ -86,8 +86,11 @@ def _print_run(run: RunResults) -> None:
     status = run.status
     if "paths_done" in status and status.path_seconds > 0:
         paths, steps = int(status.paths_done), int(status.path_steps)
+        guided = " guided" * (
+            "chosen_proposal" in status and status.chosen_proposal.item() == "guided"
+        )
         _say(
-            f"{paths:,} paths of {steps:,} steps ({status.chosen_scheme.item()}, "
+            f"{paths:,}{guided} paths of {steps:,} steps ({status.chosen_scheme.item()}, "
             f"{status.chosen_sampler.item()}): {paths * steps / float(status.path_seconds):.3g} "
             "path-steps a second on each core"
         )

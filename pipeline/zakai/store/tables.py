@@ -112,7 +112,11 @@ def rows_table(outcome: Outcome, group: str) -> LabelledArrays | None:
                 _FIGURES[name.removesuffix("_error")],
             )
             table[place] = getattr(getattr(found[solver], side), figure)[:count]
-            table[place, shared] = getattr(getattr(estimate, side), figure)[beside[shared]]
+            whole = getattr(getattr(estimate, side), figure)[beside[shared]]
+            gaps = whole - table[place, shared]
+            if name == "log_mass" and (known := np.isfinite(gaps)).any():  # or it would step there
+                table[place] += np.interp(problem.rows, problem.rows[shared][known], gaps[known])
+            table[place, shared] = whole
     if group == FILTERED:
         paths = found.get(PARTICLE_FILTER)
         values["ess"] = (

@@ -5,9 +5,8 @@ import dataclasses
 import numpy as np
 
 from zakai.estimate import Array, Estimate, Figures
+from zakai.montecarlo.summaries.diagnostics import COLLAPSED_SHARE, FEW_PATHS
 
-FEWEST_PATHS, LEAST_SHARE = 30, 0.02  # a row's weights have collapsed if its ESS is under both
-MANY_PATHS = 2000
 FEWEST_LINEAGES = 6
 
 
@@ -21,15 +20,12 @@ def with_rows(
     """Rows at which too few paths count are NaN, with a note."""
     warnings, notes = estimate.warnings, estimate.notes
     ess, share = filtered.extras["ess"], filtered.extras["share"]
-    collapsed = ~((ess > FEWEST_PATHS) | (share > 0.5)) | (
-        (share < LEAST_SHARE) & (ess < MANY_PATHS)
-    )
+    collapsed = ~((ess > FEW_PATHS) | (share > COLLAPSED_SHARE))
     if collapsed.any() and estimate.reliable:
         notes += (
-            f"At {collapsed.sum():,} of {len(ess):,} rows too few paths count, and `filtered` "
-            f"is NaN "
-            "there. Guided paths that look far ahead do that. Raise paths, or list those times in "
-            "time.snapshots.",
+            f"At {collapsed.sum():,} of {len(ess):,} rows too few paths count for the filter, so "
+            "`filtered` is NaN there. The figures at the snapshots hold. Raise paths and "
+            "batch_size.",
         )
     filtered = _blanked(filtered, collapsed & estimate.reliable)
     if smoothed and sooner:

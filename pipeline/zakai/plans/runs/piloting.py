@@ -9,12 +9,13 @@ from zakai.montecarlo.support import cost
 from zakai.plans.runs import defaults
 from zakai.plans.runs.proposal import with_islands_sized, with_proposal_chosen
 from zakai.plans.runs.run import Run
-from zakai.plans.runs.step_choice import with_step_chosen
+from zakai.plans.runs.step_choice import relaxed, with_step_chosen
 from zakai.problem.problem import Problem
 from zakai.tasks import entries
 from zakai.tasks.requests import Call, Plan, Unfinished
 from zakai.tasks.solvers import (
     CLOSED_FORM,
+    PARTICLE_FILTER,
     SOLVERS,
 )
 from zakai.tasks.trials import first_batches
@@ -27,32 +28,40 @@ MOST_PATHS = 2**20
 def piloted(run: Run) -> Plan[Run]:
     """The run with its step, its proposal, its pilot and its grid. It fails only if every one of
     its solvers does."""
-    stepped, step_mended = yield from with_step_chosen(run)
-    blind, failures = None, []
-    for call in _candidates(stepped, step_mended):
-        (answer,) = yield [call]
-        if not isinstance(answer, ZakaiError):
-            blind = answer if isinstance(answer, Pilot) else _from_moments(run, answer)
-            break
-        failures.append(answer)
-    failed = any(not isinstance(failure, Unfinished) for failure in failures)
-    guided = yield from with_proposal_chosen(
-        stepped if step_mended else run, None if failed else blind
+    asked, run = run, (yield from _with_proposal(relaxed(run)))
+    stepped, step_mended = yield from with_step_chosen(run, asked)
+    pilot = (
+        run.problem.pilot if run.problem.guide else (yield from _any_pilot(stepped, step_mended))
     )
-    if guided.problem.guide:  # blind probes said little of the step
-        stepped, _ = yield from with_step_chosen(guided)
-        pilot = guided.problem.pilot
-    else:
-        pilot = blind
-    if pilot is None:
-        raise next(
-            (failure for failure in failures if isinstance(failure, Unfinished)), failures[0]
-        )
+    assert pilot is not None
     if pilot.least_ess and pilot.least_ess < COLLAPSED and CLOSED_FORM in run.solvers:
         pilot = yield from _with_exact_ranges(run, pilot, run.problem.bare())
     grid = run.problem.grid or defaults.grid(run.problem.model, pilot, len(run.problem.snapshots))
     problem = dataclasses.replace(stepped.problem, grid=grid, pilot=pilot)
     return with_islands_sized(dataclasses.replace(stepped, problem=problem))
+
+
+def _with_proposal(run: Run) -> Plan[Run]:
+    """The run with a first pilot by blind paths, or with a guide if those do poorly."""
+    first = next(_candidates(run, step_mended=False))
+    if PARTICLE_FILTER not in run.solvers:
+        return run
+    if first.function is not entries.pilot_by_paths and run.experiment.proposal != "guided":
+        return run
+    (answer,) = yield [first]
+    blind = answer if isinstance(answer, Pilot) else None
+    run = dataclasses.replace(run, problem=dataclasses.replace(run.problem, pilot=blind))
+    return run if isinstance(answer, Unfinished) else (yield from with_proposal_chosen(run, blind))
+
+
+def _any_pilot(run: Run, step_mended: bool) -> Plan[Pilot]:
+    failures = []
+    for call in _candidates(run, step_mended):
+        (answer,) = yield [call]
+        if not isinstance(answer, ZakaiError):
+            return answer if isinstance(answer, Pilot) else _from_moments(run, answer)
+        failures.append(answer)
+    raise next((failure for failure in failures if isinstance(failure, Unfinished)), failures[0])
 
 
 def _candidates(run: Run, step_mended: bool) -> Iterator[Call]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from zakai.errors import RunError, ZakaiError
 from zakai.estimate import Array, Estimate, Figures
+from zakai.experiment import Sampling
 from zakai.montecarlo.backend.schedule.steps import GOLDEN_CUT
-from zakai.montecarlo.support import bias_order, has_step_bias
+from zakai.montecarlo.support import ROUGH, bias_order, has_step_bias
 from zakai.plans.runs.outcome import StepBias
 from zakai.plans.runs.run import Run
 from zakai.problem.problem import Problem
@@ -23,6 +24,7 @@ from zakai.tasks.step_probe import REPLICATES, Probe, probe_calls, probed_snapsh
 FIRST_SHARE, MOST_SHARE = 0.01, 0.1  # of the run's paths; they cost five times as much
 FEWEST_PATHS = 64  # a replicate
 FEWEST_REPLICATES = 6  # that kept some weight
+LONGER = 3  # times the step, for the probe of a rough problem
 RESOLVED = 0.4  # standard errors of the run: a probe with less noise is good enough
 CLEARLY = 2  # standard errors: a larger bias is worth telling of
 # In posterior standard deviations. Past the first, a finer step is worth its cost. Past the second,
@@ -35,12 +37,13 @@ class Bias:
     """Richardson's estimate of what the step adds to each figure, at the probed snapshots."""
 
     probe: Probe
-    removed: float  # the share of the bias that the probe's finer step removes
+    removed: float  # how many times the run's bias the probe's differences are
 
     @classmethod
     def of(cls, run: Run, answers: list[Probe]) -> "Bias":
         power = 1 + bias_order(run.problem, run.sampling.scheme)
-        return cls(sum(answers[1:], answers[0]), 1 - GOLDEN_CUT**power - (1 - GOLDEN_CUT) ** power)
+        removed = 1 - GOLDEN_CUT**power - (1 - GOLDEN_CUT) ** power
+        return cls(sum(answers[1:], answers[0]), removed * probed(run)[1])
 
     @property
     def usable(self) -> bool:
@@ -70,6 +73,27 @@ class Bias:
         unit = np.where(unit > 1e-12 * travel, unit, 0.1 * travel) + 1e-150
         of_spread = np.diagonal(self.bound("cov", errors), 0, 1, 2) / (2 * unit**2)
         return float(max(np.max(self.bound("mean", errors) / unit), of_spread.max()))
+
+
+def probed(run: Run) -> tuple[Sampling, float]:
+    """The sampling to probe, and how many times the run's own bias its bias is.
+
+    Under a sharp likelihood the two levels of a probe part ways, and its noise would swamp the
+    bias. A longer step has many times the bias for about the same noise, and costs less.
+    """
+    problem, sampling, timeline = run.problem, run.sampling, run.problem.timeline
+    rough = problem.guide or (problem.pilot and (problem.pilot.roughness or 0) > ROUGH)
+    if not rough or np.any(
+        timeline.step_counts(sampling.step) > timeline.even_counts(sampling.step)
+    ):
+        return sampling, 1.0
+    longer = dataclasses.replace(sampling, step=LONGER * run.longest_step, divisions=1)
+    lengths, order = np.diff(problem.knots), bias_order(problem, sampling.scheme)
+    own, other = (
+        np.sum(lengths * (lengths / counts) ** order)
+        for counts in (run.step_counts, timeline.step_counts(longer.step))
+    )
+    return (longer, float(other / own)) if other > 1.5 * own else (sampling, 1.0)
 
 
 def first_probe(run: Run, solver: str) -> list[Call]:
@@ -105,10 +129,10 @@ def _further_share(bias: Bias, estimate: Estimate, paths: int) -> float:
 @np.errstate(all="ignore")
 def with_bias(run: Run, estimate: Estimate, bias: Bias) -> Estimate:
     """Each error becomes the root mean square of the standard error and the bias."""
-    probed, everywhere = probed_snapshots(run.problem), np.arange(len(run.problem.snapshots))
+    looks, everywhere = probed_snapshots(run.problem), np.arange(len(run.problem.snapshots))
     after, before = (
-        np.searchsorted(probed, everywhere),
-        np.searchsorted(probed, everywhere, "right"),
+        np.searchsorted(looks, everywhere),
+        np.searchsorted(looks, everywhere, "right"),
     )
 
     def widened(name: str, error: Array, scale: Array | float = 1.0) -> Array:
@@ -172,8 +196,10 @@ def _calls(run: Run, solver: str, share: float, first: int) -> list[Call]:
     if solver != BACKWARD_PATHS:  # only its density is smooth enough to show the bias
         problem = problem.bare()
     fewest = FEWEST_PATHS * max(1, len(problem.points))
+    if run.problem.pilot and run.problem.pilot.roughness:  # or each replicate would collapse
+        fewest = max(fewest, min(int(run.problem.pilot.roughness), run.paths // (4 * REPLICATES)))
     paths = max(fewest, int(run.paths * share / REPLICATES))
-    return probe_calls(solver, problem, run.sampling, paths, run.batch_size, first)
+    return probe_calls(solver, problem, probed(run)[0], paths, run.batch_size, first)
 
 
 def _note(run: Run, estimate: Estimate, bias: Bias) -> str | None:

@@ -15,7 +15,7 @@ from zakai.model.variation import panel_rates
 from zakai.montecarlo.support import bias_order, has_step_bias, refusal
 from zakai.plans.runs import defaults
 from zakai.plans.runs.run import Run
-from zakai.plans.runs.step_bias import GROSS, SMALL, Bias
+from zakai.plans.runs.step_bias import GROSS, SMALL, Bias, probed
 from zakai.tasks.requests import Call, Plan, Unfinished
 from zakai.tasks.solvers import (
     PARTICLE_FILTER,
@@ -30,15 +30,16 @@ MOST_PROBE_SECONDS = 10
 MOST_SECONDS, MOST_SECONDS_IF_GROSS = 20, 300
 
 
-def with_step_chosen(run: Run) -> Plan[tuple[Run, bool]]:
-    """Also says whether the default step was grossly wrong, so that a pilot can't take it."""
-    if run.experiment.time.step or not run.sampled_solvers or not has_step_bias(run.problem):
+def with_step_chosen(run: Run, asked: Run) -> Plan[tuple[Run, bool]]:
+    """Also says whether the step was grossly wrong, so that a pilot can't take it. `run` has its
+    step `relaxed`, and `asked` has not."""
+    if not _is_open(run):
         return run, False
-    chosen, mended, paths = _relaxed(run), False, PATHS
+    chosen, mended, paths = run, False, PATHS
     while _seconds(chosen, COST * REPLICATES * paths) < MOST_PROBE_SECONDS:
         answers = yield _probe(chosen, paths)
         if any(isinstance(answer, Unfinished) for answer in answers):
-            return run, False  # a store is being read, and may be from before there were probes
+            return asked, False  # a store is being read, and may be from before there were probes
         if any(isinstance(answer, ZakaiError) for answer in answers):
             break
         bias = Bias.of(chosen, answers)
@@ -53,14 +54,20 @@ def with_step_chosen(run: Run) -> Plan[tuple[Run, bool]]:
             continue
         finer = _affordable(chosen, factor, MOST_SECONDS_IF_GROSS if gross else MOST_SECONDS)
         if finer is None:
-            return (_relaxed(run), False) if hopeless else (chosen, mended)
+            return (run, False) if hopeless else (chosen, mended)
         chosen, mended = finer, mended or gross
     return chosen, mended
 
 
-def _relaxed(run: Run) -> Run:
+def _is_open(run: Run) -> bool:
+    return not run.experiment.time.step and bool(run.sampled_solvers) and has_step_bias(run.problem)
+
+
+def relaxed(run: Run) -> Run:
     """The default step suits the model's rate at the start. If that is a stiff stretch, which has
     short steps in any case, the rest of the run can take longer ones."""
+    if not _is_open(run):
+        return run
     problem = run.problem
     step = defaults.step(problem, panel_rates(problem.model, problem.knots).min())
     saves = 4 * problem.timeline.step_counts(step).sum() < run.step_counts.sum()
@@ -70,7 +77,7 @@ def _relaxed(run: Run) -> Run:
 def _probe(run: Run, paths: int) -> list[Call]:
     """Forward paths stand in for feynman_kac's, which need the pilot."""
     problem = run.problem.bare()
-    sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
+    sampling = dataclasses.replace(probed(run)[0], seed=0, sampler="random", resample="adaptive")
     return probe_calls(PARTICLE_FILTER, problem, sampling, paths, paths, random_streams.STEP_CHOICE)
 
 

@@ -33,7 +33,8 @@ class Kernel:
     @classmethod
     def of(cls, problem: Problem, scheme: str) -> "Kernel":
         """One for all the problems that differ only in their numbers."""
-        series = tuple(taken.name for taken in problem.timeline.measurements)
+        series = tuple(m.name for m in (*problem.timeline.measurements, *problem.local_targets))
+        guided = problem.guide and problem.guide.is_local  # None for blind paths
         key = (
             cls,
             problem.model.structure,
@@ -41,7 +42,7 @@ class Kernel:
             problem.walls,
             series,
             scheme,
-            bool(problem.guide),
+            guided,
         )
         with _lock:
             if key not in _kernels:
@@ -62,11 +63,13 @@ class Kernel:
         return Dynamics(model, motion, problem.walls, scheme)
 
     def _write_programs(self, problem: Problem) -> None:
+        targets = problem.local_targets
+        self.dynamics.normals += bool(targets)  # one more chooses the steps that stay blind
         if problem.model.map:
-            self._write("step", transition.apply_map)
+            self._write("step", transition.apply_map, targets)
         else:
-            self._write("step", transition.step, START, END)
-        if problem.guide:
+            self._write("step", transition.step, START, END, targets)
+        if problem.guide and not targets:
             self._write("foresee", transition.foresee)
         for series in problem.timeline.changes:
             self._write(series.name, transition.change, series.after)

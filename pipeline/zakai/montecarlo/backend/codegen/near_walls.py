@@ -15,7 +15,7 @@ from zakai.model.model import Model
 from zakai.model.walls import Wall, guarded, kept_inside
 from zakai.montecarlo.backend.codegen import schemes
 from zakai.montecarlo.backend.codegen.program import Invalid, Program
-from zakai.montecarlo.backend.codegen.schemes import DT, Coefficient, Motion, Vector
+from zakai.montecarlo.backend.codegen.schemes import DT, Coefficient, Motion, Vector, dot
 
 NEAR = 5  # standard deviations of a step's noise
 
@@ -76,7 +76,7 @@ def _noise_step(
 ) -> Vector:
     let, normals = program.let, [program.random(noise) for noise in range(motion.noises)]
     sizes = [[let(at(size, x) * sp.sqrt(DT)) for size in row] for row in motion.diffusion]
-    moves = [_dot(row, normals) for row in sizes]
+    moves = [dot(row, normals) for row in sizes]
     if scheme == "second_order":
         still = dataclasses.replace(motion, drift=(sp.S.Zero,) * len(x))
         more = schemes.noise_corrections(program, still, at, at, x)
@@ -84,14 +84,14 @@ def _noise_step(
     moved = [let(x_i + move) for x_i, move in zip(x, moves, strict=True)]
     for wall in (wall for wall in walls if wall.root):
         normal, distance = [at(n, x) for n in wall.normal(motion.x)], let(at(wall.distance, x))
-        across = [let(_dot(normal, column)) for column in zip(*sizes, strict=True)]
+        across = [let(dot(normal, column)) for column in zip(*sizes, strict=True)]
         variance = let(sp.Add(*(part**2 for part in across)))
         sd = let(sp.sqrt(variance))
-        drawn = let(NonnegativeDraw(distance, sd, _dot(across, normals) / sd))
-        reached = distance + _dot(normal, [new - old for new, old in zip(moved, x, strict=True)])
+        drawn = let(NonnegativeDraw(distance, sd, dot(across, normals) / sd))
+        reached = distance + dot(normal, [new - old for new, old in zip(moved, x, strict=True)])
         # The states move together as the noise would move them, which keeps conserved sums.
         pushed = [
-            new + (drawn - reached) * _dot(row, across) / variance
+            new + (drawn - reached) * dot(row, across) / variance
             for new, row in zip(moved, sizes, strict=True)
         ]
         if position := wall.position(motion.x):
@@ -103,7 +103,3 @@ def _noise_step(
             for near, far in zip(pushed, moved, strict=True)
         ]
     return kept_inside(walls, motion.x, moved, let)
-
-
-def _dot(first: Vector, second: Vector) -> sp.Expr:
-    return sp.Add(*(a * b for a, b in zip(first, second, strict=True)))

@@ -43,6 +43,7 @@ class Program:
 
     def __init__(self) -> None:
         self.usual = False  # whether all paths take the same given numbers in place of random ones
+        self.replaced: dict[int, sp.Expr] = {}  # random numbers, by guided ones
         self.normals = 0  # the rows of random numbers that it reads
         self._definitions: dict[sp.Symbol, sp.Expr | str] = {}
         self._named: dict[sp.Expr | str, sp.Symbol] = {}
@@ -64,6 +65,8 @@ class Program:
         """A path's random number in that row."""
         if self.usual:
             return usual_normal(row)
+        if row in self.replaced:
+            return self.replaced[row]
         self.normals = max(self.normals, row + 1)
         return self._name(f"noise[{row * BLOCK} + path]")
 

@@ -129,3 +129,8 @@ def noise_corrections(
             corrections[i] += root / 2 * change * z[j]
             corrections[i] += root / (2 * PROBE) * (start(size, up) - start(size, down))
     return corrections
+
+
+def dot(first: Vector, second: Vector) -> sp.Expr:
+    """Σ first·second"""
+    return sp.Add(*(a * b for a, b in zip(first, second, strict=True)))

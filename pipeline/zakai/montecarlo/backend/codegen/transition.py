@@ -1,5 +1,7 @@
 """The programs that draw from the signal's law: its start, and one step of its motion."""
 
+from collections.abc import Sequence
+
 import sympy as sp
 
 from zakai.model.quantiles import normals_in
@@ -8,8 +10,10 @@ from zakai.model.walls import kept_inside
 from zakai.montecarlo.backend.codegen import near_walls, schemes
 from zakai.montecarlo.backend.codegen.draws import with_draws_made
 from zakai.montecarlo.backend.codegen.dynamics import END, MIDDLE, START, Dynamics
+from zakai.montecarlo.backend.codegen.local_guide import guided_step
 from zakai.montecarlo.backend.codegen.program import Program
 from zakai.montecarlo.backend.codegen.schemes import Vector
+from zakai.problem.events import Measurements
 
 
 def begin(dynamics: Dynamics, program: Program, _x: Vector) -> None:
@@ -19,12 +23,17 @@ def begin(dynamics: Dynamics, program: Program, _x: Vector) -> None:
     _become(dynamics, program, model.start_draws(), normals)
 
 
-def apply_map(dynamics: Dynamics, program: Program, x: Vector) -> None:
+def apply_map(
+    dynamics: Dynamics, program: Program, x: Vector, targets: Sequence[Measurements] = ()
+) -> None:
     """One step of a signal in discrete time."""
     model, at = dynamics.model, dynamics.at(program, START)
     assert model.map is not None
+    gain = guided_step(dynamics, program, x, targets) if targets else 0
     updates = [at(update, x) for update in model.within_bounds(model.map.updates)]
     _become(dynamics, program, updates, model.map.marks)
+    if targets:
+        program.store(dynamics.rows.weight, program.row(dynamics.rows.weight) + gain)
 
 
 def foresee(dynamics: Dynamics, program: Program, x: Vector) -> None:
@@ -58,12 +67,21 @@ def _become(dynamics: Dynamics, program: Program, states: Vector, normals: Vecto
         program.store(row, value)
 
 
-def step(dynamics: Dynamics, program: Program, x: Vector, first: str, last: str) -> None:
+def step(
+    dynamics: Dynamics,
+    program: Program,
+    x: Vector,
+    first: str,
+    last: str,
+    targets: Sequence[Measurements] = (),
+) -> None:
     """One step from the stage `first` to the stage `last`, with what it adds to the log weight."""
     x = near_walls.lost_outside(
         program, dynamics.model, dynamics.walls, dynamics.at(program, first), x
     )
+    earned = guided_step(dynamics, program, x, targets) if targets else 0
     moved, gain = moved_by_step(dynamics, program, x, first, last)
+    gain += earned
     for row, value in zip(dynamics.rows.states, moved, strict=True):
         program.store(row, value)
     program.store(dynamics.rows.weight, program.row(dynamics.rows.weight) + gain)

@@ -8,7 +8,9 @@ from zakai.estimate import Array
 from zakai.montecarlo.backend.codegen.rows import CommonRows
 
 # When to look at the weights next: sooner while the ESS falls quickly.
-WATCH = np.dtype([("interval", float), ("last_ess", float), ("steps_made", np.int64)])
+WATCH = np.dtype(
+    [("interval", float), ("shortest", float), ("last_ess", float), ("steps_made", np.int64)]
+)
 # Sums over the paths of the weight, and of the weight times the rest, all over exp(log_scale).
 PREDICTION = np.dtype(
     [(name, float) for name in ("log_scale", "weight", "misfit", "square_misfit", "variance")]

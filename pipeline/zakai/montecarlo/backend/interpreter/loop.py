@@ -59,7 +59,7 @@ def advance(
             )
             ess = total * total / squares
             pace = 2.0 if ess > 0.9 * watch.last_ess else 0.5 if ess < 0.7 * watch.last_ess else 1.0
-            watch.interval = min(max(watch.interval * pace, 1), LONGEST_UNWATCHED)
+            watch.interval = max(min(watch.interval * pace, LONGEST_UNWATCHED), watch.shortest)
             watch.last_ess = arrays.paths if ess < least_ess else ess
             if ess < least_ess:
                 return first, True

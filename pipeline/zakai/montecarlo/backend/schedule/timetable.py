@@ -12,6 +12,7 @@ from zakai.model.evaluate import Values
 from zakai.model.symbols import S, T
 from zakai.montecarlo.backend.codegen.dynamics import END, MIDDLE, START, overlap, staged
 from zakai.montecarlo.backend.codegen.kernel import Kernel
+from zakai.montecarlo.backend.codegen.local_guide import AIMS, STEPS_LEFT, TIME_LEFT
 from zakai.montecarlo.backend.codegen.program import usual_normal
 from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.history import History
@@ -129,6 +130,8 @@ class Timetable:
         if self.kernel.dynamics.splits:
             values |= staged(MIDDLE, self._inputs(steps, 0.5))
         values |= self._add_lags(writer, steps)
+        for series in self.problem.local_targets:
+            values |= staged(series.name, self._next_readings(series, steps))
         self._add_forecasts(writer, steps)
         if model.volterra_signal:
             values |= self._add_recall(writer, steps)
@@ -155,6 +158,24 @@ class Timetable:
         first_normal = self.history.frame(steps) + len(model.x)
         for place, row in enumerate(self.kernel.rows.normals):
             writer.add(ticks, writer.copy(first_normal + place, row))
+
+    def _next_readings(self, series: Measurements, steps: Array) -> dict:
+        """What a local guide knows at each step. It aims past no row, snapshot, dose or reset."""
+        problem, knot_ticks = self.problem, self.steps.knot_ticks
+        which = np.minimum(
+            np.searchsorted(knot_ticks[series.knots], steps + 1), len(series.knots) - 1
+        )
+        rows = problem.timeline.knot_at(problem.record.times)
+        cuts = np.unique(np.concatenate([rows, *(each.knots for each in problem.timeline.events)]))
+        next_cut = cuts[np.searchsorted(knot_ticks[cuts], steps + 1)]
+        left = knot_ticks[next_cut] - steps - 1
+        aims = (series.knots[which] == next_cut) & ((left == 0) | (problem.model.map is None))
+        time_left = problem.knots[next_cut] - self.steps.times(steps, 1)
+        return series.values_of(which) | {
+            AIMS: 1.0 * aims,
+            STEPS_LEFT: 1.0 * left,
+            TIME_LEFT: time_left,
+        }
 
     def _add_lags(self, writer: ListingWriter, steps: Array) -> dict:
         """Fetches the lags in coefficients, for both ends of each step, by interpolation."""

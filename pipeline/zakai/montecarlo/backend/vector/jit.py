@@ -50,6 +50,12 @@ def cached(function: Callable[..., Any]) -> Any:
     return keep_on_disk(compiled(function))
 
 
+def allocating(function: Callable[..., Any]) -> Any:
+    """Like `cached`, for code outside the hot loop that makes arrays of its own."""
+    options: dict[str, Any] = _OPTIONS | {"_nrt": True}
+    return keep_on_disk(njit(**options)(function))
+
+
 @intrinsic
 def scratch(_context: Any) -> Any:
     """One block of float64 on the caller's stack, not cleared."""

@@ -227,7 +227,7 @@ class Chain:
 
 def _measured(series: Measurements, nodes: Array) -> Term:
     law, readings = series.law, []
-    if law.name in ("normal", "lognormal", "wrapped_normal"):
+    if law.is_normal:
         mean, sd = law.arguments
         if law.name == "wrapped_normal":  # the misfit has no cut near the reading
             mean = law.family.misfit(VALUE - mean)

@@ -8,6 +8,7 @@ from zakai.estimate import Array, Guide
 from zakai.montecarlo.backend.schedule.steering import Steering
 from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.montecarlo.proposals.guided.chain import Chain, Linear, Quadratic
+from zakai.montecarlo.proposals.guided.recursions import backward, forward
 from zakai.problem.problem import Problem
 
 SETTLED = 0.02  # standard deviations: a line that moves less has converged
@@ -37,37 +38,31 @@ def look_ahead(
 ) -> LookAhead:
     """Nodes before one of the `cuts` don't look past it."""
     count, nodes, n, m = linear.noise.shape
-    found = LookAhead(
-        *(np.zeros((count, nodes, *shape)) for shape in ((n, 1), (n, n), (m, 1), (m, n), (m, m)))
-    )
-    pull, stiffness, identity = np.zeros((count, n, 1)), np.zeros((count, n, n)), np.eye(m)
     pushed = linear.noise @ lines.normals[..., None]
     defects = (linear.landed - lines.states)[..., None] - pushed
-    for node in reversed(range(nodes)):
-        pull, stiffness = (
-            pull + unseen.gradient[:, node, :, None],
-            stiffness + unseen.curvature[:, node],
+    now, later = (
+        np.concatenate([each.curvature, each.gradient[..., None]], axis=3)
+        for each in (seen, unseen)
+    )
+    ahead, steering, precisions = (
+        np.zeros((count, nodes, *shape)) for shape in ((n, n + 1), (m, n + 1), (m, m))
+    )
+    for k in range(count):
+        backward(
+            linear.slope[k],
+            linear.noise[k],
+            defects[k],
+            now[k],
+            later[k],
+            cuts,
+            ahead[k],
+            steering[k],
+            precisions[k],
         )
-        found.pull[:, node], found.stiffness[:, node] = pull, stiffness
-        if cuts[node]:
-            pull, stiffness = 0 * pull, 0 * stiffness
-        pull, stiffness = (
-            pull + seen.gradient[:, node, :, None],
-            stiffness + seen.curvature[:, node],
-        )
-        noise, slope = linear.noise[:, node], linear.slope[:, node]
-        felt = noise.mT @ stiffness
-        found.precision[:, node] = precision = identity + felt @ noise
-        reach = noise.mT / precision if m == 1 else np.linalg.solve(precision, noise.mT)
-        found.gain[:, node] = gain = reach @ stiffness
-        found.aim[:, node] = reach @ pull + gain @ pushed[:, node]
-        pull, stiffness = pull - gain.mT @ (noise.mT @ pull), stiffness - felt.mT @ gain
-        pull, stiffness = (
-            slope.mT @ (pull - stiffness @ defects[:, node]),
-            slope.mT @ stiffness @ slope,
-        )
-        stiffness = (stiffness + stiffness.mT) / 2
-    return found
+    gain = steering[..., :n]
+    return LookAhead(
+        ahead[..., n:], ahead[..., :n], steering[..., n:] + gain @ pushed, gain, precisions
+    )
 
 
 def improved(chain: Chain, lines: Lines, rounds: int) -> Lines:
@@ -82,8 +77,8 @@ def improved(chain: Chain, lines: Lines, rounds: int) -> Lines:
         aims = ahead.aim - ahead.gain @ gaps - lines.normals[..., None]
         gains = ahead.gain @ linear.slope
         carried, changes = linear.slope - linear.noise @ gains, gaps + linear.noise @ aims
-        for node in range(1, chain.count):
-            changes[:, node] += carried[:, node] @ changes[:, node - 1]
+        for own in zip(carried, changes, strict=True):
+            forward(*own)
         aims[:, 1:] -= gains[:, 1:] @ changes[:, :-1]
         moved = np.abs(changes[..., 0] / lines.scales).max(axis=(1, 2))
         strides, last = np.where(moved > 0.8 * last, np.maximum(strides / 2, 0.25), strides), moved
@@ -109,7 +104,7 @@ def steering_for(problem: Problem, guide: Guide, steps: Steps, scheme: str) -> S
     first = Lines(states, np.zeros((1, chain.count, chain.noises)), scales)
     line = improved(chain, first, rounds=3)
     line = line if np.isfinite(line.states).all() else first
-    # Where a collector looks, the paths must follow the filter, which knows nothing of what is next.
+    # Where a collector looks, the paths must follow the filter, which is blind to what is next.
     looks = problem.timeline.readout.knots
     looks = (
         looks if guide.far else np.union1d(looks, problem.timeline.knot_at(problem.record.times))
