@@ -23,6 +23,10 @@ def resample(levels: Sequence[Particles], uniform: float) -> None:
     All the levels take the same ancestors, which keeps them close to one another. Those are drawn
     by the levels' average weights, and each level's new weights make up for the difference.
     """
+    if len(levels) > 1 and levels[0].timetable.problem.local_targets:
+        for level in levels:  # guided from where they stand, they part ways whatever is done
+            resample([level], uniform)
+        return
     count, weights = levels[0].count, [level.resampling_weights for level in levels]
     if not all(own.any for own in weights):
         for level in levels:

@@ -30,7 +30,9 @@ class Probe:
     differences: Figures  # each times its replicate's paths
     squares: Figures  # of the differences, likewise
     fine: Figures  # the finer step's figures, likewise
-    log_masses: Array  # (replicate,): at the end
+    replicates: tuple[
+        tuple[int, Array], ...
+    ]  # of each: its paths, and log masses (level, snapshot)
     lost: Array  # the paths that blew up at the step, and at the finer one
 
     @np.errstate(all="ignore")
@@ -47,16 +49,31 @@ class Probe:
             added(self.differences, other.differences),
             added(self.squares, other.squares),
             added(self.fine, other.fine),
-            log_masses=np.append(self.log_masses, other.log_masses),
+            replicates=self.replicates + other.replicates,
             lost=self.lost + other.lost,
         )
+
+    @property
+    def log_masses(self) -> Array:
+        """Each replicate's, at the step and at the end."""
+        return np.array([logs[0, -1] for _, logs in self.replicates])
 
     @np.errstate(all="ignore")
     def difference(self, figure: str) -> tuple[Array, Array]:
         """Its mean, and the standard error of that."""
         mean = self.differences[figure] / self.paths
         spread = np.maximum(self.squares[figure] / self.paths - mean**2, 0)
-        return mean, np.sqrt(spread / (len(self.log_masses) - 1))
+        error = np.sqrt(spread / (len(self.replicates) - 1))
+        return self._of_pooled_masses(error) if figure == "log_mass" else (mean, error)
+
+    def _of_pooled_masses(self, least_error: Array) -> tuple[Array, Array]:
+        """A replicate's log mass is low by half its variance, which the two levels need not share.
+        So their masses are added first."""
+        logs = np.array([np.log(paths) + own for paths, own in self.replicates])
+        totals = np.logaddexp.reduce(logs, axis=0)
+        shares = np.exp(logs - totals)
+        error = np.sqrt(len(logs) * np.var(shares[:, 0] - shares[:, 1], axis=0, ddof=1))
+        return totals[0] - totals[1], np.maximum(error, least_error)
 
 
 def probed_snapshots(problem: Problem) -> tuple[int, ...]:
@@ -95,7 +112,7 @@ def probe(
         try:
             whole, fine = (figures_of(level.estimate(problem.grid)) for level in levels)
         except RunError:  # so few paths may all miss a record that the run's own can explain
-            found.append(Probe(0, {}, {}, {}, np.empty(0), lost))
+            found.append(Probe(0, {}, {}, {}, (), lost))
             continue
         gaps = {name: whole[name] - fine[name] for name in whole}
         found.append(
@@ -104,7 +121,7 @@ def probe(
                 {name: paths * gap for name, gap in gaps.items()},
                 {name: paths * gap**2 for name, gap in gaps.items()},
                 {name: paths * value for name, value in fine.items()},
-                whole["log_mass"][-1:],
+                ((paths, np.array([whole["log_mass"], fine["log_mass"]])),),
                 lost,
             )
         )
