@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from zakai.errors import ZakaiError, ZakaiWarning
 
 if TYPE_CHECKING:
-    from zakai.api import open, run
+    from zakai.api import fit, likelihood, open, run
 
 __version__ = "1.0.0"
-__all__ = ["ZakaiError", "ZakaiWarning", "open", "run"]
+__all__ = ["ZakaiError", "ZakaiWarning", "fit", "likelihood", "open", "run"]
 
 
 def __getattr__(name: str) -> Any:

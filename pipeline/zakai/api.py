@@ -8,17 +8,19 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from zakai import config
-from zakai.errors import InputError, RunError, ZakaiWarning
+from zakai.errors import InputError, RunError, ZakaiWarning, suggest
 from zakai.experiment import Cluster, Launch, Sweep
+from zakai.plans.fits.by_hand import LogLikelihood
 from zakai.plans.runs.prepare import Preparer
 from zakai.plans.runs.records import FreshRecords
 from zakai.plans.runs.run import Run
+from zakai.problem.problem import Problem
 from zakai.report.progress import ProgressBar
 from zakai.scheduling.sweep import Gathered, Prepared, carry_out, prepare, replay
 from zakai.store import pieces
 from zakai.store.location import Location
 from zakai.store.manifest import Contents, Entry, Manifest, read_contents
-from zakai.store.variables import RUNS
+from zakai.store.variables import FIT, RUNS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,23 +45,70 @@ def run(
     `encoding["source"]`. Each stored warning is also issued; a failed run raises a ZakaiError,
     after any others in its sweep have finished and been stored.
     """
+    return open(_completed(experiment, overrides, client, record, fitting=False).url).load()
+
+
+def fit(
+    experiment: str | PathLike[str] | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] = (),
+    *,
+    client: Any = None,
+    record: Any = None,
+) -> "xr.Dataset":
+    """Estimates the parameters in `fit.params` as `zakai fit` does. The arguments are `run`'s.
+
+    Returns the store's group `fit`: `estimate`, `standard_error`, `lower` and `upper` over `param`,
+    with `log_likelihood` and `reliable`. Its `encoding["source"]` is the store's path, where `open`
+    finds the run at the estimate, and the groups `profile` and `posterior`.
+    """
+    return open(_completed(experiment, overrides, client, record, fitting=True).url, FIT).load()
+
+
+def likelihood(
+    experiment: str | PathLike[str] | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] = (),
+    *,
+    record: Any = None,
+) -> LogLikelihood:
+    """The experiment's log likelihood as a fast function, for an optimiser or sampler of your own.
+
+    >>> log_likelihood = zakai.likelihood("nile")
+    >>> log_likelihood({"q": 1469.1, "h": 15099}, seed=0)
+
+    The arguments are those of `run`. The function stores nothing, and can be pickled.
+    """
+    sweep = _unswept(experiment, overrides, record)
+    records = FreshRecords(record)
+    runs = list(map(Preparer(records), records.with_series(sweep).experiments))
+    return LogLikelihood(runs, sweep.experiments[0].paths)
+
+
+def _completed(
+    experiment: Any, overrides: Sequence[str], client: Any, record: Any, fitting: bool
+) -> Location:
     words = [overrides] if isinstance(overrides, str) else list(overrides)
-    location, gathered = launch(config.load(experiment, words), client=client, record=record)
+    what = config.load(experiment, words, fitting=fitting)
+    location, gathered = launch(what, client=client, record=record)
     for line in gathered.attributes["warnings"].splitlines():
-        warnings.warn(line, ZakaiWarning, stacklevel=2)
+        warnings.warn(line, ZakaiWarning, stacklevel=3)
     raise_failure(location, gathered)
-    return open(location.url).load()
+    return location
 
 
-def open(store: str | PathLike[str]) -> "xr.Dataset":
-    """The root of a store. Of an unfinished one, the estimates so far, with a warning."""
+def open(store: str | PathLike[str], group: str = "") -> "xr.Dataset":
+    """The root of a store, or one of its groups. Of an unfinished one, the estimates so far, with
+    a warning."""
     location = Location.of(store)
-    root = results_of(location, contents_of(location), follow_extension=False).root
-    if root.attrs["status"] == "unfinished":
+    results = results_of(location, contents_of(location), follow_extension=False)
+    if group not in results.groups:
+        raise InputError(
+            f"{location.url} has no group '{group}'. {suggest(group, filter(None, results.groups))}"
+        )
+    if results.root.attrs["status"] == "unfinished":
         message = f"{location.url} is unfinished: these are its estimates so far."
         warnings.warn(message, ZakaiWarning, stacklevel=2)
-    root.encoding["source"] = location.url
-    return root
+    results.groups[group].encoding["source"] = location.url
+    return results.groups[group]
 
 
 def single_run(
@@ -69,11 +118,14 @@ def single_run(
     record: Any = None,
 ) -> Run:
     """One experiment, checked and posed but not solved. The arguments are those of `run`."""
-    sweep = config.load(experiment, list(overrides)).sweep
+    return Preparer(FreshRecords(record))(_unswept(experiment, overrides, record).experiments[0])
+
+
+def _unswept(experiment: Any, overrides: Sequence[str], record: Any) -> Sweep:
+    sweep = config.load(experiment, [overrides] if isinstance(overrides, str) else overrides).sweep
     if len(sweep.experiments) > 1:
         raise InputError("These overrides make a sweep. Give each key one value.")
-    sweep = sweep if record is None else _reading_a_table(sweep)
-    return Preparer(FreshRecords(record))(sweep.experiments[0])
+    return sweep if record is None else _reading_a_table(sweep)
 
 
 def launch(what: Launch, *, client: Any = None, record: Any = None) -> tuple[Location, Gathered]:
@@ -91,7 +143,7 @@ def execute(
     prepared: Prepared, location: Location, cluster: Cluster, client: Any = None
 ) -> Gathered:
     """Carries out prepared runs under a progress bar."""
-    runs = [run for run in prepared.runs if isinstance(run, Run)]
+    runs = [run for run in prepared.runs if isinstance(run, Run) and not run.experiment.fit]
     with ProgressBar(sum(run.paths * len(run.sampled_solvers) for run in runs)) as bar:
         return carry_out(prepared, location, cluster, client, bar)
 
@@ -136,6 +188,19 @@ def results_of(location: Location, contents: Contents, *, follow_extension: bool
         prepared = dataclasses.replace(prepared, runs=runs)
     gathered = replay(prepared, location)
     return Results.of_tables(location.url, gathered.groups, gathered.attributes)
+
+
+def fitted_problem(location: Location, results: "Results") -> Problem | None:
+    """Of a fit's store, the problem at the estimate of the run that a report draws."""
+    index = results.first_index()
+    if FIT not in results.groups or index is None:
+        return None
+    run, fitted = (
+        prepare_stored(location, contents_of(location).manifest).runs[index],
+        results.run(index).fit,
+    )
+    assert isinstance(run, Run) and fitted is not None
+    return run.problem.with_parameters(fitted.estimate.to_series().to_dict())
 
 
 def prepare_stored(location: Location, manifest: Manifest) -> Prepared:

@@ -78,6 +78,17 @@ class Study:
 
 
 @dataclass(frozen=True)
+class Fit:
+    """The parameters to estimate, each with its bounds or its prior, and the effort to spend."""
+
+    params: dict[str, str | tuple[float | None, float | None]] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)  # in place of model.params' values
+    initial: dict[str, str] = field(default_factory=dict)  # likewise, for model.initial's laws
+    starts: int = 4  # of the search; with priors, the chains too
+    budget: float = 3600.0  # seconds on one core, as estimated without a clock
+
+
+@dataclass(frozen=True)
 class Experiment:
     """Everything that decides the numbers, and nothing about where they are computed or kept."""
 
@@ -98,6 +109,7 @@ class Experiment:
     study: Study | None = None
     proposal: Proposal = later("auto")
     smooth: bool = later(False)
+    fit: Fit | None = later()
 
     def to_json(self) -> dict[str, Any]:
         return json.loads(json.dumps(dataclasses.asdict(self)))
@@ -107,6 +119,7 @@ class Experiment:
         """The inverse of `to_json`. It checks nothing: a stranger's tree goes through config."""
         tree = _with_tuples(tree)
         parts = {"model": ModelText, "observations": Observations, "time": Time, "study": Study}
+        parts |= {"fit": Fit}
         return cls(
             **tree | {key: kind(**tree[key]) for key, kind in parts.items() if tree.get(key)}
         )

@@ -20,3 +20,5 @@ BATCH_SIZE = 2**24
 RUNS = 10_000
 SWEEP_VALUES = 200_000_000  # runs × solvers × snapshots × cells
 SOLVER_BYTES = 4 * 2**30  # the working memory of one task
+FITTED = 50  # parameters
+STARTS = 1000

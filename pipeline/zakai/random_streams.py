@@ -20,6 +20,7 @@ TOLERANCE_BIAS = 2000
 PATHS_STUDY = 10**6
 STEP_STUDY = 2 * 10**6
 RECORD_STUDY = 3 * 10**6
+FIT = 10**9
 
 PILOT_KEY: Key = (0, PILOT, 0)  # a pilot is the same for every seed
 

@@ -7,12 +7,13 @@ from tests.oracles import path
 from tests.problems import posed, scalar
 from zakai.experiment import Sampling, Time
 from zakai.model.evaluate import evaluate
-from zakai.model.functions import FUNCTIONS, TWO_ARGUMENTS
+from zakai.model.functions import ARGUMENT_COUNTS, FUNCTIONS
 from zakai.montecarlo.backend.codegen.kernel import Kernel
 from zakai.montecarlo.job import FilterJob
 
+ARGUMENTS = {1: "x/2", 2: "x/2, 0.1 - x", 3: "x > 0.4, x/2, 0.1 - x"}
 FORMULAS = [
-    *(f"{name}(x/2, 0.1 - x)" if name in TWO_ARGUMENTS else f"{name}(x/2)" for name in FUNCTIONS),
+    *(f"{name}({ARGUMENTS[ARGUMENT_COUNTS.get(name, 1)]})" for name in FUNCTIONS),
     *(
         f"(k + x)^{power}"
         for power in ("2", "7", "-1", "-4", "0.5", "-1.5", "2.5", "0.3", "k", "x")

@@ -13,6 +13,7 @@ from zakai.config import bundled
 
 _COMMANDS = {
     "run": ("[EXPERIMENT] [-m] [key=value ...]", "run a bundled experiment or a YAML file"),
+    "fit": ("[EXPERIMENT] [-m] [key=value ...]", "estimate the parameters in its fit.params"),
     "show": ("STORE", "print a store's results, progress and experiment"),
     "report": ("STORE [-o FOLDER]", "write figures, tables and an HTML page"),
     "reproduce": ("STORE [store=NEW]", "run a store again from itself alone, and compare"),
@@ -36,7 +37,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         _parse_without_a_command(words)
     command = words[0]
     usage, summary = _COMMANDS[command]
-    takes_experiment = command in ("run", "simulate")
+    takes_experiment = command in ("run", "fit", "simulate")
     parser = _Parser(
         prog=f"zakai {command}",
         usage=f"%(prog)s {usage}",
@@ -46,7 +47,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("words", nargs="*", help=argparse.SUPPRESS)
-    if command == "run":
+    if command in ("run", "fit"):
         parser.add_argument("-m", "--multirun", action="store_true", help="sweep: seed=1,2,3")
     if takes_experiment:
         parser.add_argument(

@@ -15,6 +15,7 @@ def run(arguments: Namespace) -> int:
         arguments.overrides,
         multirun=arguments.multirun,
         config_dir=arguments.config_dir,
+        fitting=arguments.command == "fit",
     )
     location, gathered = api.launch(what)
 
@@ -28,6 +29,9 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
+fit = run  # the experiment says which it is
+
+
 def show(arguments: Namespace) -> int:
     from zakai.report.terminal import print_experiment, print_results
     from zakai.store.lock import in_use
@@ -35,7 +39,7 @@ def show(arguments: Namespace) -> int:
     location = Location.of(arguments.subject)
     results = api.results_of(location, api.contents_of(location), follow_extension=True)
     print_experiment(results, running=in_use(location))
-    print_results(results)
+    print_results(results, details=True)
     return 0
 
 
@@ -45,7 +49,7 @@ def report(arguments: Namespace) -> int:
     location = Location.of(arguments.subject)
     results = api.results_of(location, api.contents_of(location), follow_extension=True)
     folder = Location.of(arguments.output) if arguments.output else location.beside("-report")
-    print(write_report(results, folder))
+    print(write_report(results, folder, api.fitted_problem(location, results)))
     return 0
 
 

@@ -15,10 +15,12 @@ COUNTS: dict[Key, tuple[int, int]] = {
     ("seed",): (0, LARGEST_SEED),
     ("observations", "seed"): (0, LARGEST_SEED),
     ("observations", "intervals"): (1, limits.ROWS),
+    ("fit", "starts"): (1, limits.STARTS),
     ("time", "snapshots"): (1, limits.SNAPSHOTS),
 }
 POSITIVE: list[Key] = [
     ("tolerance",),
+    ("fit", "budget"),
     ("time", "step"),
     ("study", "levels"),
     ("study", "replicates"),

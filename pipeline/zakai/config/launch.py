@@ -15,7 +15,7 @@ from zakai.config.library import Library, at_home
 from zakai.config.overrides import INPUTS_FILE, RECORD, STORE, Override, check_runs, parse
 from zakai.config.settings import Fault, Key, Origin, Settings, Verbatim, keys_of, lookup, nested
 from zakai.errors import InputError, suggest
-from zakai.experiment import Cluster, Experiment, Launch, Sweep
+from zakai.experiment import Cluster, Experiment, Fit, Launch, Sweep
 
 DEFAULT_EXPERIMENT = "double_well"
 PLACEMENT = ("cluster", "store")
@@ -30,21 +30,28 @@ def load(
     *,
     multirun: bool | None = None,
     config_dir: str | None = None,
+    fitting: bool = False,
 ) -> Launch:
     """Read and check every run that an experiment and its overrides ask for.
 
     `experiment` is a name from the `experiment` group, the path of a YAML file, or a mapping.
     Sweep syntax is refused if `multirun` is False. `config_dir` holds the user's own groups.
+    The section `fit` is needed when `fitting`, and otherwise checked and left out.
     """
     library = _library(config_dir)
     parsed = parse(overrides, multirun, library.options)
     _check_request(experiment, parsed)
+    for override in (each for each in parsed if each.key[0] == "fit" and not fitting):
+        raise InputError(f"{override.place}: that is for `zakai fit`. Use it, or leave this out.")
     runs = _Runs(library, DEFAULT_EXPERIMENT if experiment is None else experiment, parsed)
     experiments, placements = [], set()
     for settings in runs:
         with settings.blamed():
             tree = interpolated(settings.tree)
-            experiments.append(_experiment(tree, settings))
+            found = _experiment(tree, settings)
+            experiments.append(
+                _to_fit(found, parsed) if fitting else dataclasses.replace(found, fit=None)
+            )
             placements.add(_placement(tree))
     if len(placements) > 1:
         raise InputError(
@@ -187,6 +194,22 @@ def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:
             )  # a link keeps its own suffix
     observations = dataclasses.replace(experiment.observations, **files)  # type: ignore[arg-type]
     return dataclasses.replace(experiment, observations=observations)
+
+
+def _to_fit(experiment: Experiment, overrides: list[Override]) -> Experiment:
+    """With `fit.initial` written into the model, but for the laws that an override sets."""
+    fit, model = experiment.fit or Fit(), experiment.model
+    given = {
+        key
+        for each in overrides
+        for value in each.values
+        for key in keys_of(nested(each.key, value))
+    }
+    laws = {
+        state: law for state, law in fit.initial.items() if ("model", "initial", state) not in given
+    }
+    model = dataclasses.replace(model, initial=model.initial | laws)
+    return dataclasses.replace(experiment, model=model, fit=dataclasses.replace(fit, initial={}))
 
 
 def _placement(tree: dict[str, Any]) -> Placement:

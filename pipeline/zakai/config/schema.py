@@ -34,6 +34,8 @@ def convert(kind: Any, value: Any, key: Key) -> Any:
         value = dict.fromkeys(_tuple((str, ...), value, key), "held")
     if key == ("model", "params") and isinstance(value, dict):
         value = scalar_parameters(value)
+    if key[:2] == ("fit", "params") and len(key) == 3:
+        return _bounds_or_prior(value, key)
     if origin is dict:
         entries = _mapping(value, key).items()
         return {name: convert(arguments[1], item, (*key, name)) for name, item in entries}
@@ -153,6 +155,19 @@ def _tuple(kinds: tuple[Any, ...], value: Any, key: Key) -> tuple[Any, ...]:
     elif len(items) != len(kinds):
         raise expected("[low, high, cells]" if len(kinds) == 3 else "[low, high]", value, key)
     return tuple(convert(kind, item, key) for kind, item in zip(kinds, items, strict=True))
+
+
+def _bounds_or_prior(value: Any, key: Key) -> Any:
+    if isinstance(value, str):
+        return _text(value, key)
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise expected("bounds, such as [0, null], or a prior, such as lognormal(0, 1)", value, key)
+    return tuple(
+        None
+        if end is None or str(end).lstrip("+.") in (endless, endless.replace("i", ".i"))
+        else _float(end, key)
+        for end, endless in zip(value, ("-inf", "inf"), strict=True)
+    )
 
 
 def _decimal(value: Any) -> Decimal | None:

@@ -1,5 +1,6 @@
 """The particle filter."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,3 +52,12 @@ class ParticleFilter:
         for step, place, collector in sorted(visits, key=lambda visit: visit[0]):
             self.advance(step)
             collector.collect(place, self.levels[collector.level])
+
+    def log_likelihood(self) -> float:
+        """Of a new filter that has one level and no collectors, which makes it quicker."""
+        particles = self.particles
+        if type(self._proposal) is SignalProposal:
+            least_ess = self._proposal.ess_threshold * particles.count
+            particles.filter_to_the_end(least_ess, self._uniforms)
+        self.advance(particles.timetable.coarse_steps - 1)
+        return particles.weights.log_sum - math.log(particles.count)

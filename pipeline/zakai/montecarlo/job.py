@@ -4,6 +4,8 @@ import dataclasses
 import math
 import time
 
+import numpy as np
+
 from zakai.experiment import Sampling
 from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.montecarlo.collectors.collector import Collector
@@ -100,10 +102,12 @@ class FilterJob:
             self._warm = True
 
 
-def log_likelihood(problem: Problem, sampling: Sampling, paths: int, replicate: int = RUN) -> float:
-    """The short way to one log likelihood: one island, with no pilot, probe or store. It is minus
-    infinity where no path has any weight. Its exponential is unbiased, but for the step."""
+def log_likelihood(
+    problem: Problem, sampling: Sampling, paths: int, replicate: int = RUN, islands: int = 1
+) -> float:
+    """The short way to one log likelihood: islands of so many paths, with no pilot, probe or store.
+    It is minus infinity where no path has any weight. Its exponential is unbiased, but for the
+    step."""
     job = FilterJob(problem, sampling)
-    island = job.particle_filter(paths, replicate)
-    island.advance(job.timetable.coarse_steps - 1)
-    return island.particles.weights.log_sum - math.log(paths)
+    each = [job.particle_filter(paths, replicate, b).log_likelihood() for b in range(islands)]
+    return float(np.logaddexp.reduce(each)) - math.log(islands)

@@ -13,6 +13,7 @@ from zakai.montecarlo.backend.interpreter import loop
 from zakai.montecarlo.backend.interpreter.ancestors import exponentiate_weights
 from zakai.montecarlo.backend.interpreter.arrays import PREDICTION, WATCH, ParticleArrays
 from zakai.montecarlo.backend.interpreter.noise import NO_BRIDGE, Noise
+from zakai.montecarlo.backend.interpreter.unobserved import filter_through
 from zakai.montecarlo.backend.schedule.instructions import Listing
 from zakai.montecarlo.backend.schedule.timetable import Timetable
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW, aligned_zeros
@@ -151,6 +152,19 @@ class Particles:
         self._forget()
         self.seconds += time.perf_counter() - started
         return depleted
+
+    def filter_to_the_end(self, least_ess: float, uniforms: np.random.Generator) -> None:
+        """Propagates, weights and resamples them from the start to the end, with no pause."""
+        timetable = self.timetable
+        end, inherited = timetable.coarse_steps, timetable.history.inherited
+        while self.step < end:
+            listing = timetable.listing_with(self.step)
+            drawn = uniforms.random(listing.end - listing.first)
+            filter_through(
+                self.arrays, self._noise, self.bridge, listing, end, least_ess, inherited, drawn
+            )
+            self.step = listing.end
+        self._forget()
 
     def read(self, first: int, count: int = 1) -> Array:
         """(row, path): some consecutive rows."""

@@ -48,6 +48,11 @@ class Problem:
     def end(self) -> float:
         return float(self.snapshots[-1])
 
+    @property
+    def size(self) -> int:
+        """The rows of its record."""
+        return len(self.record.times)
+
     @cached_property
     def key(self) -> str:
         """The same for any two problems with the same answer."""

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from zakai.store.read import Results
+from zakai.store.variables import FIT
 
 TIMINGS = ("seconds", "path_seconds")
 # The figures that two runs must share within their errors. The others follow from them.
@@ -62,6 +63,14 @@ def _machine_changes(before: xr.Dataset, after: xr.Dataset) -> Iterator[str]:
 def _beyond_errors(original: Results, again: Results) -> Iterator[str]:
     if not original.groups["runs"].status.equals(again.groups["runs"].status):
         yield "other runs failed"
+    if FIT in original.groups:  # the runs are then at two estimates, and need not agree
+        then, now = original.groups[FIT], again.groups[FIT]
+        room = (
+            6 * np.hypot(then.monte_carlo_error, now.monte_carlo_error) + 0.01 * then.standard_error
+        )
+        if (abs(then.estimate - now.estimate) > room).any():
+            yield "the estimates differ"
+        return
     before, after = original.root, again.root.reindex_like(original.root)
     for name in (name for name in JUDGED if name in before):
         if name not in after or before[name].shape != after[name].shape:

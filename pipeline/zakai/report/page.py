@@ -1,6 +1,7 @@
 """The report: one self-contained page, with its figures and tables as files beside it."""
 
 import base64
+import itertools
 import json
 import shlex
 from pathlib import Path
@@ -9,7 +10,9 @@ import jinja2
 import pandas as pd
 
 from zakai.errors import InputError
+from zakai.problem.problem import Problem
 from zakai.report import numbers, style
+from zakai.report.fit_sections import fit_sections
 from zakai.report.sections import sections
 from zakai.report.terminal import experiment_text
 from zakai.store.location import Location, reason
@@ -18,12 +21,12 @@ from zakai.store.read import Results
 PAGE = "index.html"
 
 
-def write_report(results: Results, folder: Location) -> str:
-    """Returns the page's path."""
+def write_report(results: Results, folder: Location, fitted: Problem | None = None) -> str:
+    """Returns the page's path. `fitted` is a fit's problem at its estimate."""
     files: dict[str, bytes] = {}
     shown = []
     with style.styled():
-        for section in sections(results):
+        for section in itertools.chain(fit_sections(results, fitted), sections(results)):
             own = {}
             if section.figure is not None:
                 own = {form: style.rendered(section.figure, form) for form in ("png", "pdf")}

@@ -4,7 +4,7 @@ import sys
 
 from matplotlib.figure import Figure
 
-from zakai.report import numbers, posterior_panels, study_panels, style
+from zakai.report import fit_panels, numbers, posterior_panels, study_panels, style
 from zakai.store.location import Location, reason
 from zakai.store.read import Results, RunResults
 
@@ -16,11 +16,16 @@ def save_picture(results: Results, target: Location) -> str | None:
         return None
     with style.styled():
         by_series = results.series and len(results.dimensions) == 1
-        figure = (
-            posterior_panels.each_series(results, 8)
-            if by_series
-            else _one_run(results, run, states[0])
-        )
+        if run.fit is not None and run.profile is not None:
+            figure = fit_panels.profiles(run.fit, run.profile)
+        elif run.posterior is not None:
+            figure = fit_panels.chains(run.posterior)
+        elif by_series:
+            figure = posterior_panels.each_series(results, 8)
+        else:
+            figure = _one_run(results, run, states[0])
+        if run.fit is not None and not run.fit.reliable:
+            figure.supxlabel("The fit is not reliable: see its warnings.", color=style.RED)
         content = style.rendered(figure, "png")
     try:
         target.write("", content)

@@ -30,6 +30,7 @@ class ProgressBar(Watcher):
         self._timed_paths, self._first_at, self._last_at = 0, 0.0, 0.0
         self._printed_at = time.monotonic()
         self._said: set[str] = set()
+        self._stage = ""
 
     def __enter__(self) -> Self:
         self._bar.start()
@@ -60,12 +61,15 @@ class ProgressBar(Watcher):
             if total > self._paths:
                 minutes, seconds = divmod(round((total - self._paths) / rate), 60)
                 text += f", {minutes}:{seconds:02} left"
-        text = (f"{text}; " if total else "") + f"{self._tasks:,} tasks done"
+        text = self._stage + (f"{text}; " if total else "") + f"{self._tasks:,} tasks done"
         # At the full count the bar would stop its clock, though references and studies go on.
         self._bar.update(self._row, completed=self._paths, total=total + 1, description=text)
         if self._bar.disable and time.monotonic() - self._printed_at > PLAIN_LINE_SECONDS:
             self._printed_at = time.monotonic()
             self._console.print(text, markup=False, highlight=False, soft_wrap=True)
+
+    def doing(self, stage: str) -> None:
+        self._stage = f"{stage}; "
 
     def say(self, message: str) -> None:
         if message not in self._said:

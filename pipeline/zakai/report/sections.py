@@ -48,7 +48,8 @@ def sections(results: Results) -> Iterator[Section]:
     yield from _studies(results, run)
 
 
-def _frame(dataset: xr.Dataset, *names: str) -> pd.DataFrame:
+def frame(dataset: xr.Dataset, *names: str) -> pd.DataFrame:
+    """Those of the variables that the dataset has, as a table for a CSV file."""
     return dataset[[name for name in names if name in dataset]].to_dataframe().reset_index()
 
 
@@ -117,7 +118,7 @@ def _record(run: RunResults) -> Iterator[Section]:
     caption = "What was observed, and each state's conditional mean with two standard deviations."
     if len(states) < results.sizes["state"]:
         caption += f" The first {len(states)} states are drawn; the table has all."
-    data = _frame(
+    data = frame(
         results, "posterior_mean", "posterior_mean_error", "log_mass", "log_mass_error", "ess"
     )
     yield Section("posterior", "The record and the posterior", caption, figure, data=data)
@@ -140,7 +141,7 @@ def _rows(run: RunResults, series: list[str]) -> Iterator[Section]:
     for panel in axes[1:]:
         panel.sharex(axes[0])
     caption = "The model fails at a row whose log likelihood is far below those of the others."
-    data = _frame(run.filtered, "posterior_mean", "posterior_mean_error", "log_mass", "ess")
+    data = frame(run.filtered, "posterior_mean", "posterior_mean_error", "log_mass", "ess")
     yield Section("rows", "At every row", caption, figure, data=data)
 
 
@@ -150,7 +151,7 @@ def _estimates(results: xr.Dataset) -> Iterator[Section]:
         figure, axes = style.panels(len(names))
         for panel, name in zip(axes, names, strict=True):
             posterior_panels.estimate_over_time(panel, results, name)
-        data = _frame(results, "posterior_estimate", "posterior_estimate_error")
+        data = frame(results, "posterior_estimate", "posterior_estimate_error")
         yield Section("estimates", "Estimates", "The conditional mean of each.", figure, data=data)
 
 
@@ -175,7 +176,7 @@ def _densities(run: RunResults) -> Iterator[Section]:
         if each == 2:
             posterior_panels.final_differences(axes[each * index + 1], results, state)
     caption = "Where two solvers agree, their difference stays mostly inside its shaded band."
-    data = _frame(results.isel(time=-1), "density", "density_error")
+    data = frame(results.isel(time=-1), "density", "density_error")
     yield Section("solvers", "The solvers at the end", caption, figure, data=data)
     if len(states) > 1:
         figure, axes = style.panels(len(names))
@@ -256,7 +257,7 @@ def _studies(results: Results, shown: RunResults) -> Iterator[Section]:
             "pooled_order",
             "pooled_order_error",
         )
-        data = _frame(group, "kind", *columns)
+        data = frame(group, "kind", *columns)
         data = data[data.kind == kind]
         name = "".join(letter for letter in kind if letter.isalpha())
         yield Section(f"study_{name}", f"The {kind} study", caption, figure, rows, data)

@@ -9,20 +9,24 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from zakai.report import numbers
+from zakai.report import fit_tables, numbers
 from zakai.store.read import Results, RunResults
+from zakai.store.variables import FIT
 
 MOST_RUNS, MOST_ROWS, MOST_MESSAGES = 12, 24, 8
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def print_results(results: Results, picture: str | None = None) -> None:
-    """Prints the final figures of a run, or one line for each run of a sweep."""
+def print_results(results: Results, picture: str | None = None, details: bool = False) -> None:
+    """Prints the final figures of a run, or one line for each run of a sweep. A fit's `details`
+    are its profiles and its starts."""
     attributes = results.root.attrs
     if results.dimensions:
         _print_sweep(results)
     else:
         _print_run(results.run())
+    if FIT in results.groups:
+        _print_fits(results, details)
     runs = results.groups["runs"]
     _print_some("failed", [reason for reason in dict.fromkeys(runs.failure.values.flat) if reason])
     _print_some("warning", attributes["warnings"].splitlines())
@@ -96,6 +100,21 @@ def _print_run(run: RunResults) -> None:
         )
     if run.study is not None:
         _print_orders(run, "")
+
+
+def _print_fits(results: Results, details: bool) -> None:
+    each = results.root.sizes[results.series] if results.series else 1
+    for index in range(0, results.count, each)[:MOST_RUNS]:
+        run = results.run(index)
+        if run.fit is None:
+            continue
+        swept = {name: value for name, value in run.swept.items() if name != results.series}
+        _say(f"\n{numbers.described(swept)}".rstrip(" ") if swept else "")
+        header, *rows = fit_tables.estimate_rows(run.fit)
+        _table(header, rows)
+        _say("\n".join(fit_tables.summary(run.fit)))
+        if details and run.profile is not None:
+            _table(["", "profile, as value: drop"], fit_tables.profile_rows(run.fit, run.profile))
 
 
 def _print_orders(run: RunResults, prefix: str) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 from zakai import provenance
 from zakai.errors import InputError, RunError, ZakaiError
 from zakai.experiment import Cluster
+from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.task import Halt, Task, perform, worker_fault
 from zakai.store.location import Location
@@ -52,7 +53,7 @@ class DaskWorkers(contextlib.ExitStack):
     def capacity(self) -> int:
         return TASKS_A_CORE * self.cores
 
-    def submit(self, task: Task, problem: Problem) -> None:
+    def submit(self, task: Task, problem: Problem | Target) -> None:
         if not self._ready:
             self._start()
         # Dask's adaptive scaling learns how long tasks take from the key's first word.
@@ -88,8 +89,8 @@ class DaskWorkers(contextlib.ExitStack):
             if self._client.status not in ("running", "connecting"):
                 raise _lost()
 
-    def _shipped(self, problem: Problem) -> Any:
-        if len(problem.record.times) <= ROWS_SENT_WITH_EACH_TASK:
+    def _shipped(self, problem: Problem | Target) -> Any:
+        if problem.size <= ROWS_SENT_WITH_EACH_TASK:
             return problem
         if problem.key not in self._sent:
             # A task and not scattered data, so that it is made again if its worker is lost.

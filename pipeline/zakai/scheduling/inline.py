@@ -2,6 +2,7 @@
 
 from zakai import provenance
 from zakai.errors import ZakaiError
+from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.task import Task, perform
 from zakai.store.location import Location
@@ -16,7 +17,7 @@ class InlineWorkers:
     def __init__(self, location: Location) -> None:
         self._location = location
 
-    def submit(self, task: Task, problem: Problem) -> None:
+    def submit(self, task: Task, problem: Problem | Target) -> None:
         self._next = task, problem
 
     def next_done(self) -> tuple[Task, Piece | ZakaiError]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from zakai.errors import ZakaiError
+from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.expansion import CallExpansion, PathsExpansion, PieceCache
 from zakai.scheduling.task import Halt, Task
@@ -23,7 +24,7 @@ class Workers(Protocol):
     def capacity(self) -> int:
         """How many tasks may be in flight."""
 
-    def submit(self, task: Task, problem: Problem) -> None: ...
+    def submit(self, task: Task, problem: Problem | Target) -> None: ...
 
     def next_done(self) -> tuple[Task, Piece | ZakaiError]: ...
 
@@ -36,6 +37,8 @@ class Watcher:
     def paths_planned(self, more: int) -> None: ...
 
     def task_done(self) -> None: ...
+
+    def doing(self, stage: str) -> None: ...
 
     def say(self, message: str) -> None: ...
 

@@ -9,6 +9,8 @@ from typing import Any
 from zakai import limits, provenance
 from zakai.errors import InputError, ZakaiError
 from zakai.experiment import Cluster, Sweep
+from zakai.plans.fits.checks import space_of
+from zakai.plans.fits.plan import conclude, plan_fit
 from zakai.plans.runs import defaults
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.runs.plan import plan_pilot, plan_run, plan_solution
@@ -23,6 +25,7 @@ from zakai.scheduling.inline import InlineWorkers
 from zakai.scheduling.scheduler import Scheduler, Watcher, Workers
 from zakai.scheduling.task import cannot_write
 from zakai.store import write
+from zakai.store.fits import check_fitted_names
 from zakai.store.groups import check_names, result_groups
 from zakai.store.location import Location
 from zakai.store.manifest import Entry, Manifest
@@ -58,6 +61,8 @@ def prepare(sweep: Sweep, source: RecordSource) -> Prepared:
         try:
             run = preparer(experiment)
             check_names(run.problem.model)
+            if experiment.fit:
+                check_fitted_names(run.problem.model, space_of(experiment, run.problem.model))
         except InputError as error:
             runs.append(str(error))
             entries.append(Entry(asked, asked, None, str(error)))
@@ -123,11 +128,12 @@ def replay(prepared: Prepared, location: Location) -> Gathered:
 def _drive(
     prepared: Prepared, location: Location, workers: Workers | None, watcher: Watcher
 ) -> tuple[list[Outcome | str], PieceCache]:
-    def caught(outcome: Outcome, plan: Plan[None]) -> Plan[None]:
+    def caught(sharing: list[Outcome], plan: Plan[None]) -> Plan[None]:
         try:
             yield from plan
         except ZakaiError as error:
-            outcome.error = error
+            for outcome in sharing:
+                outcome.error = error
 
     def going(places: Sequence[int]) -> list[Outcome]:
         return [o for place in places if isinstance(o := outcomes[place], Outcome) and not o.error]
@@ -140,12 +146,20 @@ def _drive(
         watcher.say,
         watcher.paths_planned,
     )
-    if groups := _series_groups(prepared.manifest.axes, len(outcomes)):
-        scheduler.run(caught(o, plan_pilot(o)) for o in going(every))
+    groups = _series_groups(prepared.manifest.axes, len(outcomes))
+    fits = [going(group) for group in groups or ([place] for place in every)]
+    fits = [series for series in fits if series and series[0].run.experiment.fit]
+    scheduler.run(caught(series, plan_fit(series, watcher.doing)) for series in fits)
+    if fits:
+        watcher.paths_planned(sum(o.run.paths * len(o.run.sampled_solvers) for o in going(every)))
+    if groups:
+        scheduler.run(caught([o], plan_pilot(o)) for o in going(every))
         for group in groups:
             share_the_grid(going(group))
     plan = plan_solution if groups else plan_run
-    scheduler.run(caught(o, plan(o, budget)) for o in going(every))
+    scheduler.run(caught([o], plan(o, budget)) for o in going(every))
+    for series in fits:
+        conclude(series)
     return outcomes, cache
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from zakai import provenance
 from zakai.errors import RunError, ZakaiError
+from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.allocator import keep_freed_memory
 from zakai.store import nodes, pieces
@@ -28,7 +29,9 @@ class Task:
     arguments: tuple[Any, ...]
 
 
-def perform(task: Task, problem: Problem, location: Location, build: str) -> Piece | ZakaiError:
+def perform(
+    task: Task, problem: Problem | Target, location: Location, build: str
+) -> Piece | ZakaiError:
     """Errors are returned, so that Dask neither logs nor retries them."""
     if fault := worker_fault(location, build):
         return Halt(f"A worker {fault}")

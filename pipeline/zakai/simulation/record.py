@@ -19,6 +19,7 @@ from zakai.problem.events import Measurements, Snapshots
 from zakai.problem.knots import nearest
 from zakai.problem.lattice import Lattice
 from zakai.problem.pose import with_first_inputs
+from zakai.problem.problem import Problem
 from zakai.problem.timeline import Timeline
 from zakai.record import Channel, Covariate, Record, Samples
 from zakai.simulation.path import EulerSteps, draw_path
@@ -49,6 +50,18 @@ def simulate(model: Model, settings: Observations, time: Time) -> dict[str | Non
     }
 
 
+def simulate_like(problem: Problem, seed: int) -> Record:
+    """A record from the problem's model, at the times of its own and with its inputs."""
+    model, record, start, end = problem.model, problem.record, problem.start, problem.end
+    own = record.times[problem.timeline.within(record.times)]
+    _check(model, Observations(intervals=len(own)), start, end)
+    times, ticks = _record_times(model, start, end, len(own))
+    if not ticks.any():
+        times = np.union1d(start, own)
+        ticks = np.zeros((len(ticks), len(times)))
+    return _drawn_at(model, times, ticks, record.inputs, np.random.default_rng(seed))
+
+
 def _drawn(
     model: Model,
     settings: Observations,
@@ -56,10 +69,16 @@ def _drawn(
     inputs: dict[str, Covariate],
     rng: np.random.Generator,
 ) -> Record:
-    """By Euler's scheme, on steps of its own, so that `time.step` never changes the record."""
     start, end = _window(model, settings, time, inputs)
     _check(model, settings, start, end)
     times, ticks = _record_times(model, start, end, settings.intervals)
+    return _drawn_at(model, times, ticks, inputs, rng)
+
+
+def _drawn_at(
+    model: Model, times: Array, ticks: Array, inputs: dict[str, Covariate], rng: np.random.Generator
+) -> Record:
+    """By Euler's scheme, on steps of its own, so that `time.step` never changes the record."""
     timeline = _blank_timeline(model, times, inputs)
     model = timeline.model
     steps, rows = _steps(timeline, times, ticks)

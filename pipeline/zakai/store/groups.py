@@ -1,6 +1,7 @@
 """A sweep's outcomes as the store's groups."""
 
 import json
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from zakai.plans.runs.outcome import Outcome
 from zakai.plans.runs.records import SERIES_AXIS
 from zakai.plans.studies.findings import METRICS, Findings
 from zakai.plans.studies.pooling import pooled
+from zakai.store.fits import fit_groups, names_of
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.stack import stack, stack_distinct
 from zakai.store.tables import (
@@ -91,7 +93,8 @@ def result_groups(
     model_names = {
         name for c in columns for name in (*c.states, *c.channels, *c.samples, *c.inputs)
     }
-    dimensions = dimension_names(list(swept), model_names)
+    fits = [outcome.fitted if outcome else None for outcome in ran]
+    dimensions = dimension_names(list(swept), model_names | names_of(fits))
     axes = {name: _labels(values) for name, values in zip(dimensions, swept.values(), strict=True)}
     statuses = [status_table(outcome) for outcome in outcomes]
     groups: dict[str, LabelledArrays] = {}
@@ -117,6 +120,12 @@ def result_groups(
     findings = [outcome.findings if outcome else None for outcome in ran]
     if any(findings):
         groups[STUDY] = _study(findings, axes, [key in _SEEDS for key in swept])
+    by_fit = {
+        name: axes[name]
+        for name, key in zip(axes, swept, strict=True)
+        if not key.startswith(SERIES_AXIS)
+    }
+    groups |= fit_groups(fits[:: len(fits) // math.prod(map(len, by_fit.values()))], by_fit)
     groups[RUNS] = stack(list(statuses), axes)
     for group in (ROOT, RUNS):
         _give_way(groups[group], {*groups[group].labels})

@@ -39,15 +39,16 @@ def remove_new_store(location: Location, with_folder: bool) -> None:
             Path(location.url).rmdir()
 
 
-def remove_results(location: Location, variables: Collection[str]) -> None:
+def remove_results(
+    location: Location, variables: Collection[str], more_groups: Collection[str] = ()
+) -> None:
     """The arrays of these names in the root and the groups of results, and those groups."""
     named = "|".join(map(re.escape, variables))
-    own = re.compile(
-        rf"(?:{_RESULT_GROUP}/)?(?:{named})/{_OF_A_NODE}|{_RESULT_GROUP}/{_OF_A_GROUP}"
-    )
+    group = f"(?:{'|'.join([_RESULT_GROUP, *more_groups])})"
+    own = re.compile(rf"(?:{group}/)?(?:{named})/{_OF_A_NODE}|{group}/{_OF_A_GROUP}")
     for name in set(location.names()) - {INPUTS, SUMMARIES}:
         if re.fullmatch(_PARTIAL, name):
             location.remove(name)
-        elif re.fullmatch(f"{_RESULT_GROUP}|{named}", name):
+        elif re.fullmatch(f"{group}|{named}", name):
             for key in filter(own.fullmatch, list(location.files(name))):
                 location.remove(key)

@@ -15,7 +15,7 @@ from zakai.store import nodes
 from zakai.store.location import Location
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.tables import LabelledArrays
-from zakai.store.variables import FILTERED, OBSERVATIONS, ROOT, RUNS, SMOOTHED, STUDY
+from zakai.store.variables import FILTERED, OBSERVATIONS, OF_A_FIT, ROOT, RUNS, SMOOTHED, STUDY
 from zakai.store.write import described
 
 
@@ -30,6 +30,9 @@ class RunResults:
     status: xr.Dataset  # its part of the group `runs`
     filtered: xr.Dataset | None = None  # at every row; release 1.0 stored none
     smoothed: xr.Dataset | None = None
+    fit: xr.Dataset | None = None  # of the fit that it is part of, like the next two
+    profile: xr.Dataset | None = None
+    posterior: xr.Dataset | None = None
 
 
 @dataclass(frozen=True)
@@ -90,10 +93,14 @@ class Results:
     def count(self) -> int:
         return self.groups[RUNS].status.size
 
-    def first_with_estimates(self) -> RunResults | None:
+    def first_index(self) -> int | None:
+        """That of the first run that has estimates."""
         if "log_scale" not in self.root:
             return None
-        return self.run(int(self.root.log_scale.notnull().any("time").values.argmax()))
+        return int(self.root.log_scale.notnull().any("time").values.argmax())
+
+    def first_with_estimates(self) -> RunResults | None:
+        return None if (index := self.first_index()) is None else self.run(index)
 
     def final(self) -> xr.Dataset:
         """The mean, variance and log mass of every run at its own last time."""
@@ -141,6 +148,7 @@ class Results:
             study if study is not None and study.kind.item() else None,
             status,
             *(_own_rows(own(g if g in self.groups else f"{g}_")) for g in (FILTERED, SMOOTHED)),
+            *(_own_part(own(group)) for group in OF_A_FIT),
         )
 
 
@@ -152,6 +160,18 @@ def _own_rows(rows: xr.Dataset) -> xr.Dataset | None:
         name: known.any([d for d in known.dims if d != name]).values for name in ("solver", "time")
     }
     return rows.isel(has)
+
+
+def _own_part(group: xr.Dataset) -> xr.Dataset | None:
+    """Of a fit's group, without the parameters and the draws that only other fits have."""
+    for name in ("estimate", "value"):
+        if name in group and "param" in group.dims:
+            group = group.dropna("param", how="all", subset=[name])
+            group = group.sel(param2=group.param.values) if "param2" in group.dims else group
+    if "draw" in group.dims:
+        group = group.dropna("draw", how="all").dropna("chain", how="all")
+        group = group[[name for name in group.data_vars if group[name].notnull().any()]]
+    return group if group.data_vars and all(group.sizes.values()) else None
 
 
 def _dataset(group: Any) -> xr.Dataset:

@@ -6,6 +6,7 @@ GRID = "gridded states"  # stands for one dimension for each, named after the st
 ROOT, OBSERVATIONS, STUDY, RUNS = "", "observations", "study", "runs"
 FILTERED, SMOOTHED = "filtered", "smoothed"
 GRIDS, RECORDS = "grids", "records"
+FIT, PROFILE, POSTERIOR = OF_A_FIT = "fit", "profile", "posterior"
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,38 @@ VARIABLES: dict[str, dict[str, Variable]] = {
         "density_group": Variable((), "where the run's densities are, if not in the root"),
         "record_group": Variable((), "where its record is, if not in `observations`"),
     },
+}
+
+
+def _of_a_fit(meaning: str, *dimensions: str) -> Variable:
+    return Variable(dimensions, meaning, later=True)
+
+
+VARIABLES[FIT] = {
+    "estimate": _of_a_fit("the maximum; with priors, the posterior mean", "param"),
+    "standard_error": _of_a_fit("from the curvature; with priors, the posterior's sd", "param"),
+    "lower": _of_a_fit("the 95% interval's lower end, by the profile or the posterior", "param"),
+    "upper": _of_a_fit("its upper end", "param"),
+    "monte_carlo_error": _of_a_fit("the sd of estimate over seeds", "param"),
+    "correlation": _of_a_fit("of the estimates, or in the posterior", "param", "param2"),
+    "log_likelihood": _of_a_fit("at the estimate, computed afresh"),
+    "log_likelihood_error": _of_a_fit("the error of log_likelihood"),
+    "aic": _of_a_fit("2 × parameters − 2 × log_likelihood; NaN with priors"),
+    "reliable": _of_a_fit("false where these figures can't be used as they stand"),
+    "r_hat": _of_a_fit("with priors: rank-normalised split R-hat", "param"),
+    "ess_bulk": _of_a_fit("with priors: the chains' effective sample size", "param"),
+    "ess_tail": _of_a_fit("likewise, for their 5% and 95% quantiles", "param"),
+    "start_estimate": _of_a_fit("where each search ended", "start", "param"),
+    "start_height": _of_a_fit("the log likelihood there, plus any log prior", "start"),
+    "start_agrees": _of_a_fit("whether it found the best maximum", "start"),
+    "start_trace": _of_a_fit("that height along each search", "start", "search_step"),
+    "likelihood_solver": _of_a_fit("the solver whose likelihood was used"),
+    "evaluations": _of_a_fit("how many likelihoods it took"),
+    "budget_spent": _of_a_fit("their estimated seconds on one core"),
+}
+VARIABLES[PROFILE] = {
+    "value": _of_a_fit("of the parameter, ascending; NaN pads them", "param", "point"),
+    "log_likelihood": _of_a_fit("the highest with the parameter at that value", "param", "point"),
 }
 
 

@@ -17,7 +17,7 @@ from zakai.store.lock import locked
 from zakai.store.manifest import Manifest, read_contents
 from zakai.store.pieces import INPUTS, SUMMARIES
 from zakai.store.tables import LabelledArrays
-from zakai.store.variables import ROOT, RUNS, VARIABLES, names_in
+from zakai.store.variables import OF_A_FIT, ROOT, RUNS, VARIABLES, names_in
 
 
 @contextlib.contextmanager
@@ -111,11 +111,18 @@ def publish(
     """Replaces the results. Until its last write, the store reads as unfinished."""
     earlier = (nodes.read_metadata(location, ROOT) or {}).get("attributes", {})
     names = {*json.loads(earlier.get("sweep_dimensions", "[]")), "run"}
-    names.update(*VARIABLES.values(), *map(names_in, VARIABLES))
+    # In the store of a run, whatever has the names of a fit's groups is the user's.
+    own = OF_A_FIT if manifest.entries[0].asked.get("fit") else ()
+    names.update(
+        name
+        for group in VARIABLES
+        if group in own or group not in OF_A_FIT
+        for name in (*VARIABLES[group], *names_in(group))
+    )
     names.update(name for table in groups.values() for name in (*table.labels, *table.arrays))
     _mark_unfinished(location, manifest)
     nodes.write_metadata(location, INPUTS, nodes.group_metadata({}))
-    ownership.remove_results(location, names)
+    ownership.remove_results(location, names, own)
     # The tasks' pieces are left out of the consolidated metadata: there may be millions.
     members = {name: nodes.group_metadata({}, members={}) for name in (INPUTS, SUMMARIES)}
     for group, table in groups.items():

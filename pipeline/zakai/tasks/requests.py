@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from zakai.digests import digest
 from zakai.errors import ZakaiError
 from zakai.experiment import Sampling
+from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.tasks.entries import IDS
 
@@ -21,7 +22,7 @@ class Call:
     """One task: `function(problem, *arguments)`, for a function declared with `@task`."""
 
     function: Callable[..., Any]
-    problem: Problem
+    problem: Problem | Target
     arguments: tuple[Any, ...] = ()
 
     @cached_property
@@ -68,3 +69,20 @@ def ask(*requests: Request) -> Plan[list[Any]]:
         if isinstance(answer, ZakaiError):
             raise answer
     return answers
+
+
+def together(*plans: Plan[Result]) -> Plan[list[Result]]:
+    """The plans' results. They go in step, so that their requests are worked out side by side."""
+    results: dict[int, Result] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(plans)))
+    while answers:
+        asked = {}
+        for place, given in answers.items():
+            try:
+                asked[place] = plans[place].send(given)
+            except StopIteration as stop:
+                results[place] = stop.value
+        every = [request for requests in asked.values() for request in requests]
+        found = iter((yield every) if every else ())
+        answers = {place: [next(found) for _ in requests] for place, requests in asked.items()}
+    return [results[place] for place in range(len(plans))]

@@ -39,6 +39,7 @@ class Solver:
     authority: int = 0  # of two solvers that disagree, the one with more is believed
     # Why it can't smooth a problem that it can filter, or None.
     smoothing_limits: Callable[[Problem], str | None] = lambda _problem: "it has no smoother"
+    likelihood_error: float | None = None  # its usual one, if a fit may use this solver
 
     def seconds_a_path(self, problem: Problem, sampling: Sampling) -> float:
         assert self.cost is not None
@@ -63,12 +64,14 @@ SOLVERS = {
         | {F.BOUNDS, F.LAGGED_COEFFICIENT, F.VOLTERRA_SIGNAL},
         monte_carlo.refusal,
         monte_carlo.cost,
+        likelihood_error=0.0,
         smoothing_limits=lambda _problem: None,
     ),
     MESH: Solver(
         entries.pde,
         _ON_A_MESH | _AT_KNOWN_TIMES | {F.BOUNDS},
         pde.refusal,
+        likelihood_error=1e-4,
         smoothing_limits=lambda _problem: None,
     ),
     CLOSED_FORM: Solver(
@@ -76,6 +79,7 @@ SOLVERS = {
         _ON_A_MESH | _AT_KNOWN_TIMES | _LOOKING_BACK | _VOLTERRA | {F.NOISELESS_SAMPLES},
         exact.refusal,
         authority=1,
+        likelihood_error=1e-12,
         smoothing_limits=exact.smoothing_refusal,
     ),
     PRINTED_FILTER: Solver(
@@ -148,4 +152,15 @@ def choose_solvers(
         name
         for name in offered
         if offered[name] and not refusal(name, problem, sampling, batch_size)
+    )
+
+
+def best_for_likelihood(names: tuple[str, ...]) -> str:
+    """The one of these that a fit uses. A mesh, refined anew at each value, is the slowest."""
+    for name in (CLOSED_FORM, PARTICLE_FILTER, MESH):
+        if name in names:
+            return name
+    raise InputError(
+        f"solvers: a fit needs {CLOSED_FORM}, {PARTICLE_FILTER} or {MESH}. Add one, or leave "
+        f"solvers out."
     )

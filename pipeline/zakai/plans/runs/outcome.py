@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from zakai.errors import ZakaiError
 from zakai.estimate import Array, Estimate
+from zakai.fitted import Fitted
 from zakai.plans.runs.run import Run
 from zakai.plans.studies.findings import Findings
 
@@ -26,5 +27,6 @@ class Outcome:
     path_seconds: float = 0.0  # on one core
     step_bias: StepBias | None = None
     findings: Findings | None = None
+    fitted: Fitted | None = None  # shared by the series of one fit
     warnings: list[str] = field(default_factory=list)
     error: ZakaiError | None = None  # what stopped it

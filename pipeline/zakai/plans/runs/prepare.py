@@ -18,6 +18,7 @@ from zakai.problem.problem import Problem
 from zakai.tasks.solvers import (
     BACKWARD_PATHS,
     PARTICLE_FILTER,
+    best_for_likelihood,
     choose_solvers,
 )
 
@@ -48,6 +49,9 @@ class Preparer:
         solvers = choose_solvers(
             experiment.solvers, problem, sampling, min(batch_size, paths), experiment.smooth
         )
+        if experiment.fit:
+            best = best_for_likelihood(solvers)
+            solvers = experiment.solvers or (best,)
         _check_needs(experiment, problem, sampling, solvers)
         run = Run(experiment, problem, solvers, sampling, paths, batch_size, default_step, warnings)
         if subject := run.subject():

@@ -1,0 +1,120 @@
+"""The log likelihood of one or many series as a function of the parameters."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zakai.digests import digest
+from zakai.errors import ZakaiError
+from zakai.estimate import Array, Estimate
+from zakai.experiment import Sampling
+from zakai.inference.space import Space
+from zakai.montecarlo.support import cost
+from zakai.problem.problem import Problem
+
+LARGEST_ISLAND = 2**15
+MOST_STEPS = 30  # times those at the problem's own values. Stiffer parameters count as impossible
+SECONDS_A_CALL, SECONDS_A_KNOT, SECONDS_A_GUIDED_STEP = 2e-3, 3e-6, 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The series share the parameters, and their likelihoods multiply."""
+
+    series: tuple[tuple[Problem, Sampling], ...]
+    solver: str
+    solve: Callable[[Problem], Estimate] | None  # None for the particle filter
+    error: float = 0.0  # the size of what `solve` adds, by rounding or by its mesh
+
+    @property
+    def noisy(self) -> bool:
+        return self.solve is None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.solver, [(problem.key, sampling) for problem, sampling in self.series])
+
+    @np.errstate(all="ignore")
+    def __call__(self, values: Mapping[str, float], paths: int, replicate: int) -> float:
+        """Minus infinity where the values are impossible, or the record is under them."""
+        total = 0.0
+        for problem, sampling in self.series:
+            try:
+                total += self._of_one(problem, sampling, values, paths, replicate)
+            except (ZakaiError, np.linalg.LinAlgError):
+                return -math.inf
+            if not math.isfinite(total):
+                return -math.inf
+        return total
+
+    def seconds(self, paths: int) -> float:
+        """Of one evaluation on one core, roughly. It reads no clock, so a budget reproduces."""
+        return self._seconds_a_call + paths * self._seconds_a_path
+
+    def _of_one(
+        self,
+        problem: Problem,
+        sampling: Sampling,
+        values: Mapping[str, float],
+        paths: int,
+        replicate: int,
+    ) -> float:
+        changed = problem.with_parameters(values)
+        if _steps(changed, sampling) > MOST_STEPS * _steps(problem, sampling):
+            return -math.inf
+        if self.solve:
+            return float(self.solve(changed).value.log_mass[-1])
+        from zakai.montecarlo.job import log_likelihood
+
+        islands = -(-paths // LARGEST_ISLAND)
+        return log_likelihood(changed, sampling, paths // islands, replicate, islands)
+
+    @cached_property
+    def _seconds_a_path(self) -> float:
+        return sum(cost(*each) for each in self.series) if self.noisy else 0.0
+
+    @cached_property
+    def _seconds_a_call(self) -> float:
+        total = 0.0
+        for problem, sampling in self.series:
+            states = len(problem.model.x)
+            own = SECONDS_A_CALL + SECONDS_A_KNOT * len(problem.knots) * states
+            own += SECONDS_A_GUIDED_STEP * _steps(problem, sampling) * bool(problem.guide)
+            total += own * (20**states * 10 if self.error > 1e-6 else 1)  # a mesh is far dearer
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What a fit climbs or samples: the log likelihood at a point of a space, with any priors."""
+
+    likelihood: Likelihood
+    space: Space
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.likelihood.key, self.space.free, self.space.held)
+
+    @property
+    def size(self) -> int:
+        """The rows of all its records."""
+        return sum(problem.size for problem, _ in self.likelihood.series)
+
+    def __call__(self, point: Array, paths: int = 0, replicate: int = 0) -> float:
+        prior = self.space.log_prior(point)
+        if prior == -math.inf:
+            return prior
+        return prior + self.likelihood(self.space.values(point), paths, replicate)
+
+
+def for_likelihood(problem: Problem) -> Problem:
+    """The problem with nothing wanted but its final mass."""
+    return dataclasses.replace(problem.bare(), snapshots=problem.snapshots[-1:])
+
+
+def _steps(problem: Problem, sampling: Sampling) -> int:
+    return int(problem.timeline.step_counts(sampling.step, sampling.divisions).sum())

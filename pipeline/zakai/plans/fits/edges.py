@@ -1,0 +1,67 @@
+"""Finds the parameters that have no maximum inside their bounds, so that the fit can hold them."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from zakai.estimate import Array
+from zakai.inference.space import Parameter, Space
+from zakai.plans.fits.objective import Objective
+from zakai.tasks.requests import Plan, together
+
+NEAR_A_BOUND, TOWARD_INFINITY = 10, 3  # how far to look, in logarithms
+VARIANCE = 0.002  # of a value that decides
+
+
+def idle(objective: Objective, point: Array) -> Plan[list[str]]:
+    """Those that change nothing: with the same random numbers, the likelihood is the same."""
+    moves = np.concatenate([size * np.eye(len(point)) for size in (-20, -2, 2, 20)])
+    here, *moved = yield from objective.at(
+        [point, *(point + moves)], objective.paths_for(1), same_noise=True
+    )
+    same = np.ravel(np.isclose(moved, here, rtol=1e-13, atol=0).reshape(4, -1).all(axis=0))
+    return [
+        p.name
+        for p, unchanged in zip(objective.space.free, same, strict=True)
+        if unchanged and np.isfinite(here)
+    ]
+
+
+def on_a_bound(objective: Objective, point: Array) -> Plan[dict[str, tuple[float, float]]]:
+    """For each parameter that does no worse at a bound, that bound and the value to hold it at."""
+    values, free = objective.space.values(point), objective.space.free
+    found = yield from together(*(_edge(objective, parameter, values) for parameter in free))
+    return {p.name: edge for p, edge in zip(free, found, strict=True) if edge}
+
+
+def _edge(
+    objective: Objective, parameter: Parameter, values: Mapping[str, float]
+) -> Plan[tuple[float, float] | None]:
+    if math.isinf(parameter.low) and math.isinf(parameter.high):
+        return None
+    name, bounds = parameter.name, (parameter.low, parameter.high)
+    here = parameter.coordinate(values[name])
+    toward = [
+        parameter.value(
+            here
+            + sign * (NEAR_A_BOUND if math.isfinite(bound) else TOWARD_INFINITY) / parameter.unit
+        )
+        for sign, bound in zip((-1, 1), bounds, strict=True)
+    ]
+    others = {key: value for key, value in values.items() if key != name}
+    line = objective.over(Space((Parameter(name, -math.inf, math.inf, 0.0),), others))
+    tried = np.array([values[name], *toward])[:, None]
+    for variance, margin in (
+        ((0.2, 2.5), (VARIANCE, 0.1)) if line.noisy else ((0, 1e-4 + 3 * line.likelihood.error),)
+    ):
+        (middle, *sides), _ = yield from line.within(tried, variance)
+        if not max(sides) > middle - margin:
+            return None
+    # Where both sides are level, it is at the end that it has been moving to.
+    side = int(here > 0) if min(sides) > middle - margin else int(np.argmax(sides))
+    if math.isfinite(bounds[side]):
+        (exactly,), _ = yield from line.within(np.array([[bounds[side]]]), 0.2)
+        if abs(exactly - sides[side]) < 2.5:
+            return bounds[side], bounds[side]
+    return bounds[side], toward[side]

@@ -1,0 +1,184 @@
+"""Maximum likelihood, from the ends of the searches to standard errors and intervals."""
+
+import math
+
+import numpy as np
+
+from zakai.estimate import Array
+from zakai.fitted import Fitted
+from zakai.plans.fits import edges, profiles
+from zakai.plans.fits.objective import Objective
+from zakai.plans.fits.refinement import ESTIMATE_GOAL, Peak, located, sharpened
+from zakai.plans.fits.rivals import distinct_peaks, judge_rivals
+from zakai.plans.fits.search import search
+from zakai.tasks.requests import Plan, together
+
+ATTEMPTS = 3  # a profile may find a higher maximum, and then all is done again from there
+ON_A_RIDGE = 0.1  # a flat direction's share in a parameter
+
+
+def maximise(objective: Objective, fitted: Fitted, first: dict[str, float]) -> Plan[None]:
+    """Fills `fitted` in. A parameter that does nothing goes back to its `first` value."""
+    idle = yield from edges.idle(objective, objective.space.point(fitted.estimate))
+    if idle:
+        fitted.warnings.append(
+            f"The likelihood does not depend on {_and(idle)}. Take it out of fit.params, or "
+            f"check the model."
+        )
+        objective = objective.over(objective.space.holding({name: first[name] for name in idle}))
+        fitted.estimate |= objective.space.held
+    if not objective.space.free:
+        return
+    objective.account.tell("refining the maximum")
+    peak, *_ = peaks = yield from distinct_peaks(objective, fitted)
+    for _ in range(ATTEMPTS):
+        inner, peak, bounds = yield from _inside_its_bounds(objective, peak, fitted)
+        _take_errors(inner, peak, fitted)
+        objective.account.tell("profiling")
+        higher = yield from _profile(objective, inner, peak, fitted)
+        if higher is None:
+            break
+        found = yield from search(objective, higher, spread=0.1)
+        peak = yield from located(objective, objective.space.point(found.values))
+        peaks = [
+            peak,
+            *(
+                old
+                for old in peaks
+                if np.linalg.norm(np.linalg.solve(old.shape, old.point - peak.point)) > 5
+            ),
+        ]
+    else:
+        fitted.warnings.append(
+            "The profiles keep finding higher likelihoods, so this is no maximum. Start from "
+            "the estimate, and raise fit.starts."
+        )
+    _judge(inner, peak, bounds, fitted)
+    if not peak.flat.size:  # the points of a curved ridge would pass for maxima
+        judge_rivals(objective, peaks, fitted)
+
+
+def _inside_its_bounds(
+    objective: Objective, peak: Peak, fitted: Fitted
+) -> Plan[tuple[Objective, Peak, dict[str, float]]]:
+    """The sharpened peak over the parameters that are on no bound, and the bounds of the others."""
+    bounds: dict[str, float] = {}
+    sharp = False
+    while True:
+        fitted.estimate |= objective.space.values(peak.point)
+        found = yield from edges.on_a_bound(objective, peak.point)
+        if not found and sharp:
+            return objective, peak, bounds
+        if found:
+            bounds |= {name: bound for name, (bound, _) in found.items()}
+            objective = objective.over(
+                objective.space.holding({name: value for name, (_, value) in found.items()})
+            )
+            fitted.estimate |= objective.space.held
+            if not objective.space.free:
+                (height,), _ = yield from objective.within([np.zeros(0)], profiles.VARIANCE / 4)
+                none = np.zeros((0, 0))
+                return (
+                    objective,
+                    Peak(np.zeros(0), height, none, 1, none, none, none, 0, True),
+                    bounds,
+                )
+            peak = yield from located(objective, objective.space.point(fitted.estimate))
+        else:
+            peak = yield from sharpened(objective, peak)
+        sharp = not found
+
+
+def _on_a_ridge(objective: Objective, peak: Peak) -> list[str]:
+    shares = np.abs(peak.flat) / objective.space.widest[:, None]
+    shares = (shares / shares.max(axis=0, initial=0)).max(axis=1, initial=0)
+    return [
+        p.name for p, share in zip(objective.space.free, shares, strict=True) if share > ON_A_RIDGE
+    ]
+
+
+@np.errstate(all="ignore")
+def _take_errors(objective: Objective, peak: Peak, fitted: Fitted) -> None:
+    """By the delta method, from the coordinates to the parameters."""
+    free, ridge = objective.space.free, _on_a_ridge(objective, peak)
+    errors = np.sqrt(np.diag(peak.cov))
+    fitted.standard_error, fitted.monte_carlo_error, fitted.correlation = {}, {}, {}
+    known = [(i, parameter) for i, parameter in enumerate(free) if parameter.name not in ridge]
+    for i, parameter in known:
+        name, slope = parameter.name, parameter.slope(fitted.estimate[parameter.name])
+        fitted.standard_error[name] = slope * errors[i]
+        fitted.monte_carlo_error[name] = slope * math.sqrt(peak.noise_cov[i, i]) * objective.noisy
+        for j, other in known:
+            fitted.correlation[name, other.name] = peak.cov[i, j] / (errors[i] * errors[j])
+
+
+def _profile(
+    objective: Objective, inner: Objective, peak: Peak, fitted: Fitted
+) -> Plan[Array | None]:
+    """Takes every parameter's profile and interval. Returns a point that is higher, if it met
+    one."""
+    space, top = objective.space, objective.space.point(fitted.estimate)
+    cov = np.diag(space.widest**2)
+    inside = [i for i, parameter in enumerate(space.free) if parameter in inner.space.free]
+    cov[np.ix_(inside, inside)] = peak.shape @ peak.shape.T
+    walks = []
+    for index, parameter in enumerate(space.free):
+        error = fitted.standard_error.get(parameter.name)
+        root = profiles.cutoff(fitted.monte_carlo_error[parameter.name] / error if error else 0)
+        walks += [
+            profiles.side(objective, top, peak.height, cov, index, sign, root) for sign in (-1, 1)
+        ]
+    sides = yield from together(*walks)
+    for index, parameter in enumerate(space.free):
+        name, (below, above) = parameter.name, sides[2 * index : 2 * index + 2]
+        coordinates = [*below.points[::-1, index], top[index], *above.points[:, index]]
+        along = [*below.heights[::-1], peak.height, *above.heights]
+        fitted.profiles[name] = np.column_stack([[*map(parameter.value, coordinates)], along])
+        fitted.lower[name] = parameter.low if below.end is None else parameter.value(below.end)
+        fitted.upper[name] = parameter.high if above.end is None else parameter.value(above.end)
+    points, heights = (
+        np.concatenate(each) for each in zip(*((s.points, s.heights) for s in sides), strict=True)
+    )
+    margin = (
+        5 * math.sqrt(profiles.VARIANCE)
+        if objective.noisy
+        else 0.01 + 5 * objective.likelihood.error
+    )
+    return points[np.argmax(heights)] if np.any(heights > peak.height + margin) else None
+
+
+def _judge(objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted) -> None:
+    for name, bound in bounds.items():
+        where = f"at its bound, {bound:g}" if math.isfinite(bound) else "as it grows without bound"
+        fitted.warnings.append(
+            f"The likelihood is highest for {name} {where}. It has no standard error there, and "
+            "those of the others take it as known; use the intervals. Widen its bounds, or "
+            "take it out of fit.params."
+        )
+    if ridge := _on_a_ridge(objective, peak):
+        fitted.warnings.append(
+            f"The likelihood has a ridge: it is flat along a change in {_and(ridge)}, so the "
+            "record doesn't settle that. Take one of them out of fit.params, or use priors."
+        )
+    elif not peak.settled:
+        fitted.warnings.append(
+            "The likelihood is not smooth or not quadratic near the estimate, so that and its "
+            "standard errors are rough. Use the intervals, or priors."
+        )
+    elif peak.excess > 0.1 / ESTIMATE_GOAL:
+        fitted.warnings.append(
+            "The likelihood is too noisy for the estimates and their standard errors to be "
+            "precise. Check that the model explains the record, or use priors."
+        )
+    for parameter in objective.space.free:
+        name = parameter.name
+        ends = (fitted.lower[name], fitted.upper[name])
+        if name not in ridge and (ends[0] == parameter.low or ends[1] == parameter.high):
+            fitted.notes.append(
+                f"The interval of {name} reaches a bound, so its standard error is a poor "
+                f"guide. Quote the interval."
+            )
+
+
+def _and(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,110 @@
+"""A fit's way of asking for likelihoods, which keeps count of their cost and of their noise."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from zakai.estimate import Array
+from zakai.inference.likelihood import Likelihood, Target
+from zakai.inference.space import Space
+from zakai.random_streams import FIT
+from zakai.tasks import fitting
+from zakai.tasks.requests import Call, Plan, ask
+
+FEWEST_PATHS, MOST_PATHS = 256, 2**24
+TASK_SECONDS = 0.3
+MOST_CLIMBING = 300  # evaluations for each parameter
+
+
+class BudgetSpent(Exception):
+    """The next evaluations would cost more than is left of `fit.budget`."""
+
+
+@dataclasses.dataclass
+class Account:
+    """What a whole fit has used. Its plans go in step, so this is the same on any cluster."""
+
+    budget: float
+    rng: np.random.Generator
+    tell: Callable[[str], None]  # what the fit is doing
+    seconds: float = 0.0
+    evaluations: int = 0
+    roughness: float = FEWEST_PATHS  # the variance of a log likelihood times its paths, last seen
+
+    def spend(self, evaluations: int, seconds_each: float) -> int:
+        """Returns the first of as many fresh replicates."""
+        if self.seconds + evaluations * seconds_each > self.budget:
+            raise BudgetSpent
+        self.seconds += evaluations * seconds_each
+        self.evaluations += evaluations
+        return FIT + self.evaluations - evaluations
+
+
+class Objective:
+    """The target of a fit, as plans that evaluate it."""
+
+    def __init__(self, likelihood: Likelihood, space: Space, account: Account) -> None:
+        self.likelihood, self.space, self.account = likelihood, space, account
+        self.target, self.noisy = Target(likelihood, space), likelihood.noisy
+
+    def over(self, space: Space) -> "Objective":
+        return Objective(self.likelihood, space, self.account)
+
+    def paths_for(self, variance: float) -> int:
+        """Those that give a log likelihood about this variance."""
+        wanted = math.ceil(min(self.account.roughness / variance, MOST_PATHS) / FEWEST_PATHS)
+        return FEWEST_PATHS * max(wanted, 1) * self.noisy
+
+    def at(self, points: Array | list[Array], paths: int, same_noise: bool = False) -> Plan[Array]:
+        """The target at each of the points, by a filter of so many paths."""
+        count, seconds = len(points), self.likelihood.seconds(paths)
+        first = self.account.spend(count, seconds)
+        rows, replicates = (
+            np.array(points).tolist(),
+            [first + (not same_noise) * k for k in range(count)],
+        )
+        tasks = min(count, math.ceil(count * seconds / TASK_SECONDS))
+        cuts = itertools.pairwise(count * k // tasks for k in range(tasks + 1))
+        calls = (
+            Call(fitting.evaluate, self.target, (rows[a:b], paths, replicates[a:b]))
+            for a, b in cuts
+        )
+        return np.concatenate((yield from ask(*calls)))
+
+    def within(self, points: Array | list[Array], variance: float) -> Plan[tuple[Array, Array]]:
+        """Values of about this variance, and a rough estimate of each one's. It takes two
+        filters."""
+        if not self.noisy:
+            return (yield from self.at(points, 0)), np.zeros(len(points))
+        values = yield from self.at([*points, *points], self.paths_for(2 * variance))
+        one, other = values.reshape(2, -1)
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp(one, other) - math.log(2), (one - other) ** 2 / 4
+
+    def measure_noise(self, point: Array, variance: float = 1.0) -> Plan[None]:
+        """Finds the roughness there, with paths enough that it falls as they grow."""
+        for _ in range(4 * self.noisy):
+            paths = min(self.paths_for(variance), 2**17)
+            values = yield from self.at([point] * 12, paths)
+            found = float(np.var(values, ddof=1)) if np.isfinite(values).all() else 8 * variance
+            self.account.roughness = paths * min(found, 8 * variance)
+            if found < 3 * variance or paths == 2**17:
+                return
+
+    def climbed(self, origin: Array, basis: Array) -> Plan[tuple[Array, Array]]:
+        """The best of origin + basis·z for a likelihood with no noise, and the values on the
+        way."""
+        account, seconds = self.account, self.likelihood.seconds(0)
+        left = int((account.budget - account.seconds) / seconds / 8)
+        if left < 2:
+            raise BudgetSpent
+        most = min(MOST_CLIMBING * (1 + basis.shape[1]), left)
+        call = Call(fitting.climb, self.target, (origin.tolist(), basis.tolist(), most))
+        ((point, trace),) = yield from ask(call)
+        account.spend(len(trace), seconds)
+        if len(trace) >= left:
+            raise BudgetSpent
+        return point, trace

@@ -1,0 +1,222 @@
+"""The plan of one fit, over all the series that share its parameters."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from zakai.errors import InputError, RunError, ZakaiError
+from zakai.experiment import Experiment
+from zakai.fitted import Fitted, Start, listed
+from zakai.inference.likelihood import Likelihood, for_likelihood
+from zakai.inference.space import Space
+from zakai.montecarlo.support import bias_order
+from zakai.plans.fits import maximum, posterior
+from zakai.plans.fits.checks import space_of
+from zakai.plans.fits.objective import FEWEST_PATHS, Account, BudgetSpent, Objective
+from zakai.plans.fits.scales import centred
+from zakai.plans.fits.search import search
+from zakai.plans.runs import defaults
+from zakai.plans.runs.outcome import Outcome
+from zakai.plans.runs.piloting import piloted
+from zakai.plans.runs.prepare import Preparer
+from zakai.plans.runs.run import Run
+from zakai.plans.runs.series import with_shared_snapshots
+from zakai.random_streams import FIT
+from zakai.tasks.requests import Plan, Unfinished, together
+from zakai.tasks.solvers import SOLVERS, best_for_likelihood
+
+START_SPREAD = 0.7  # of the other starts about the given one, in coordinates
+MOST_TUNINGS = 3
+FINAL_VARIANCE = 0.025**2  # of the log likelihood at the estimate
+MOST_SHIFT = 0.2  # standard errors, by which the step's bias may move an estimate
+
+
+def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[None]:
+    """Gives the outcomes their `fitted`, and moves their runs to the estimate."""
+    runs = [outcome.run for outcome in outcomes]
+    experiment = runs[0].experiment
+    assert experiment.fit is not None
+    space = space_of(experiment, runs[0].problem.model)
+    first = {parameter.name: parameter.origin for parameter in space.free}
+    account = Account(experiment.fit.budget, np.random.default_rng([experiment.seed, FIT]), tell)
+    objective = Objective(likelihood_of(runs_at(runs, first)), space, account)
+    fitted = Fitted(objective.likelihood.solver, dict(first))
+    for outcome in outcomes:
+        outcome.fitted = fitted
+    try:
+        yield from _check_the_start(objective, first)
+        objective = yield from _searched(objective, runs, fitted, experiment.fit.starts)
+        if space.has_priors:
+            yield from posterior.sample(objective, fitted)
+        else:
+            yield from maximum.maximise(objective, fitted, first)
+    except BudgetSpent:
+        fitted.warnings.append(
+            f"fit.budget, {account.budget:g} seconds, ran out before the fit was done. The "
+            f"estimate is the best so far. Raise it."
+        )
+    finally:
+        fitted.evaluations, fitted.seconds = account.evaluations, account.seconds
+    fitted.steps = sum(
+        problem.timeline.step_counts(s.step, s.divisions).sum()
+        for problem, s in objective.likelihood.series
+    )
+    paths = 2 ** math.ceil(
+        math.log2(np.clip(account.roughness / FINAL_VARIANCE, 2**16, defaults.PATHS))
+    )
+    try:
+        final = runs_at(runs, fitted.estimate, paths if objective.noisy else None)
+    except InputError as error:
+        raise RunError(
+            f"The fit ended at {listed(fitted.estimate)}, where no run can be made: {error}"
+        ) from None
+    for outcome, run in zip(outcomes, final, strict=True):
+        outcome.run = run
+    tell("filtering at the estimate")
+
+
+def conclude(outcomes: Sequence[Outcome]) -> None:
+    """Takes the likelihood from the runs at the estimate, and gives them the fit's verdict."""
+    fitted = outcomes[0].fitted
+    if fitted is None:
+        return
+    estimates = [
+        found for o in outcomes if (found := o.estimates.get(fitted.solver)) and not o.error
+    ]
+    if len(estimates) == len(outcomes):
+        fitted.log_likelihood = sum(float(e.value.log_mass[-1]) for e in estimates)
+        errors = [e.error.log_mass[-1] for e in estimates]
+        fitted.log_likelihood_error = float(
+            np.linalg.norm(errors, 2 if SOLVERS[fitted.solver].cost else 1)
+        )
+        if not all(estimate.reliable for estimate in estimates):
+            fitted.warnings.append(
+                f"{fitted.solver} is not reliable at the estimate, and so the fit is not. See "
+                f"its own warning."
+            )
+        elif SOLVERS[fitted.solver].cost:
+            _check_the_step(outcomes, fitted)
+    for outcome in outcomes:
+        outcome.warnings += [f"fit: {text}" for text in (*fitted.warnings, *fitted.notes)]
+        for name, estimate in outcome.estimates.items():
+            outcome.estimates[name] = dataclasses.replace(
+                estimate, warnings=(*estimate.warnings, *fitted.warnings)
+            )
+
+
+def runs_at(
+    runs: Sequence[Run], values: Mapping[str, float], paths: int | None = None
+) -> list[Run]:
+    """The runs on the same records at other parameters, with `paths` if they leave that open."""
+
+    def moved(run: Run) -> Run:
+        old: Experiment = run.experiment
+        model = dataclasses.replace(old.model, params=old.model.params | dict(values))
+        solvers, chosen = (
+            old.solvers or run.solvers,
+            old.paths or (None if old.tolerance else paths),
+        )
+        experiment = dataclasses.replace(old, model=model, fit=None, solvers=solvers, paths=chosen)
+        return Preparer(lambda *_: run.problem.record)(experiment)
+
+    return with_shared_snapshots([moved(run) for run in runs])
+
+
+def likelihood_of(runs: Sequence[Run]) -> Likelihood:
+    """By the best of the runs' solvers, at their steps and with their guides."""
+    name = best_for_likelihood(runs[0].solvers)
+    solver = SOLVERS[name]
+    series = tuple(
+        (
+            for_likelihood(run.problem),
+            dataclasses.replace(run.sampling, sampler="random", resample="adaptive"),
+        )
+        for run in runs
+    )
+    return Likelihood(
+        series, name, None if solver.cost else solver.entry, solver.likelihood_error or 0.0
+    )
+
+
+def _check_the_start(objective: Objective, first: dict[str, float]) -> Plan[None]:
+    there = objective.over(Space((), first))
+    for paths in (FEWEST_PATHS, 2**12, 2**16) if objective.noisy else (0,):
+        if np.isfinite((yield from there.at([np.zeros(0)], paths))).all():
+            return
+    raise InputError(
+        f"fit: the likelihood is zero at the start, {listed(first)}: the model can't give this "
+        "record there, or its states blow up. Start from values that could, in model.params "
+        "or fit.start."
+    )
+
+
+def _searched(objective: Objective, runs: list[Run], fitted: Fitted, count: int) -> Plan[Objective]:
+    """Searches from every start. Returns the objective, tuned and centred where the best ended."""
+    account = objective.account
+    account.tell("searching")
+    objective = yield from centred(objective, fitted.estimate)
+    starts = START_SPREAD * account.rng.standard_normal((count, len(objective.space)))
+    starts[0] = 0
+    found = yield from together(*(search(objective, start) for start in starts))
+    fitted.starts = [Start(*each) for each in found]
+    for tuning in range(MOST_TUNINGS):
+        fitted.estimate |= max(fitted.starts, key=_recent_height).values
+        if not objective.noisy:
+            break
+        before, tuned = objective.likelihood, (yield from _tuned(runs, fitted.estimate))
+        objective = Objective(tuned or before, objective.space, account)
+        if tuned is None or not _differs(before, tuned, tuning):
+            break
+        again = (
+            search(objective, objective.space.point(s.values), spread=0.1) for s in fitted.starts
+        )
+        for start, each in zip(fitted.starts, (yield from together(*again)), strict=True):
+            start.values, start.trace = each.values, np.append(start.trace, each.trace)
+    fitted.estimate |= max(fitted.starts, key=_recent_height).values
+    return (yield from centred(objective, fitted.estimate))
+
+
+def _recent_height(start: Start) -> float:
+    return float(np.median(start.trace[-3:])) if start.trace.size else -math.inf
+
+
+def _tuned(runs: list[Run], values: dict[str, float]) -> Plan[Likelihood | None]:
+    """With the step and the proposal that a run would choose at these values, if one can."""
+    try:
+        return likelihood_of((yield from together(*map(piloted, runs_at(runs, values)))))
+    except Unfinished:
+        raise
+    except ZakaiError:
+        return None
+
+
+def _differs(before: Likelihood, after: Likelihood, tuning: int) -> bool:
+    """Whether the searches were made with far too long a step, or with no guide where one helps."""
+    return any(
+        (bool(new.guide) and (not old.guide or tuning == 0))
+        or new.timeline.step_counts(now.step, now.divisions).sum()
+        > 3 * old.timeline.step_counts(then.step, then.divisions).sum()
+        for (old, then), (new, now) in zip(before.series, after.series, strict=True)
+    )
+
+
+def _check_the_step(outcomes: Sequence[Outcome], fitted: Fitted) -> None:
+    """A bias of the log likelihood moves the maximum by its change over a standard error. It grows
+    about as the square of a rate."""
+    biases = np.array(
+        [(o.step_bias.value[0], o.step_bias.error[0]) for o in outcomes if o.step_bias]
+    ).reshape(-1, 2)
+    run, steps = outcomes[0].run, sum(outcome.run.step_counts.sum() for outcome in outcomes)
+    bias = max(abs(biases[:, 0].sum()) - 2 * float(np.linalg.norm(biases[:, 1])), 0)
+    bias *= (steps / fitted.steps) ** bias_order(run.problem, run.sampling.scheme)
+    shares = [
+        error / max(abs(fitted.estimate[name]), error)
+        for name, error in fitted.standard_error.items()
+    ]
+    if 2 * bias * max(shares, default=0) > MOST_SHIFT:
+        fitted.warnings.append(
+            f"The step biases the log likelihood at the estimate by {bias:.2g}, which may move it. "
+            f"Lower time.step to {run.longest_step / 4:.2g}."
+        )
