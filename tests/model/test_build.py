@@ -104,7 +104,7 @@ def test_a_typo_gets_the_equation_the_name_and_the_nearest():
         ({"initial": {"x": "uniform(2, 1)"}}, "low must be below"),
         ({"initial": {"x": "mixture(0.5, 1, 0.6, 2)"}}, "add up to 1"),
         ({"initial": {"x": "mixture(normal(0, 1), normal(1, 1))"}}, "each law after its weight"),
-        ({"initial": {"x": "poisson(1)"}}, "must be one of normal"),
+        ({"initial": {"x": "log_density(1)"}}, "must be one of normal"),
         ({"observation": {"dy": "x*dt"}}, "no noise"),
         ({"observation": {"dy": "x*dt + x*dW"}}, "not on a state"),
         ({"observation": {"y": "x*dt + dW"}}, "Write dy"),

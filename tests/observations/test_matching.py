@@ -71,7 +71,7 @@ def test_clean_state_columns_are_the_truth(tmp_path):
             ["'year', 'volumes'", "Did you mean 'volumes'?", "observations.columns.volume"],
         ),
         ("t,z\n0,1\n1,2\n", CHANNEL, {}, ["no column 'y'"]),
-        ("t,y\n0,1\n", CHANNEL, {"columns": {"z": "y"}}, ["no channel or sample 'z'"]),
+        ("t,y\n0,1\n", CHANNEL, {"columns": {"z": "y"}}, ["no channel, sample or input 'z'"]),
         ("t,y\n0,1\n", CHANNEL, {"time": "when"}, ["no column 'when'", "observations.time"]),
         ("t,y\n0,1\n", CHANNEL, {"time": "y"}, ["both the time and 'y'"]),
         ("t,y,y\n0,1,2\n", CHANNEL, {}, ["columns 2 and 3"]),

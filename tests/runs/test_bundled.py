@@ -19,7 +19,10 @@ def test_it_runs_with_no_warning(name, store):
     if results[0].sizes["solver"] == 1:  # so the second opinion is another scheme's, on other noise
         other = ["seed=1"] + ["scheme=euler"] * (name != "epidemic")
         results.append(inline(name, "other.zarr", *words, *other).isel(time=-1))
-    assert not results[0].warnings
+    if name == "ricker":  # its posterior is at times narrow on a wide mesh, and a note says so
+        assert all("moments are accurate" in line for line in results[0].warnings.splitlines())
+    else:
+        assert not results[0].warnings
     assert results[0].reliable.all()
     (mean, *others), (error, *other_errors) = (
         np.concatenate([result[variable].values for result in results])

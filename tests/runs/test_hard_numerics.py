@@ -49,7 +49,9 @@ def test_extreme_sizes_are_right(store, size):
     ids=["outlier", "sharp", "far from the prior"],
 )
 def test_a_solver_is_right_or_says_that_it_is_not(store, hard):
-    final, answer = level(store, **hard)
+    guided, answer = level("guided.zarr", **hard, more=["solvers=monte_carlo"])
+    assert not guided.reliable.item() or miss(guided, "monte_carlo", answer) < 1
+    final, answer = level(store, **hard, more=["proposal=signal"])
     assert miss(final, "exact", answer) < 1
     assert "monte_carlo: The weights collapsed" in final.warnings
     assert final.warnings == group(store, "runs").warnings.item()

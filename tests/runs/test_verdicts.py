@@ -39,7 +39,8 @@ def test_a_cycle_kept_in_a_state_is_no_alias_of_the_step(store):
     log_mass, mean, variance = kalman(t, z - forced, 0.05, 0.2, 0.5, 0, 0.25)
     assert_right(result, (log_mass, mean + forced[-1], variance))
     assert result.posterior_mean_error[0, -1, 0] < 0.01
-    assert not run("fixed.zarr", model, t, z, "solvers=monte_carlo", "time.step=2").reliable
+    fixed = run("fixed.zarr", model, t, z, "solvers=monte_carlo", "time.step=2")
+    assert not fixed.reliable
 
 
 def test_a_stiff_start_slows_only_itself(store):
@@ -87,9 +88,11 @@ def test_every_solver_sees_a_brief_burst_of_jumps(store):
     assert_right(result, (stats.norm.logpdf(1, 0, 0.5), mean, 1 - mean**2))
 
 
-def test_a_diffuse_start_spoils_only_the_paths(store):
+def test_a_diffuse_start_spoils_only_blind_paths(store):
     model = {"signal": {"dx": "dV"}, "initial": {"x": "normal(0, 1e8)"}}
-    result = run(store, model, [0, 1, 2], [1, 0, 2], "solvers=[monte_carlo,exact]")
+    result = run(
+        store, model, [0, 1, 2], [1, 0, 2], "solvers=[monte_carlo,exact]", "proposal=signal"
+    )
     assert result.reliable.values.tolist() == [False, True]
     assert "wide initial law" in result.warnings
     assert result.density.sel(solver="exact")[-1].integrate("x") == pytest.approx(1, abs=1e-3)

@@ -22,7 +22,7 @@ def test_each_run_of_a_sweep_is_the_run_alone(store):
     assert len(np.unique(swept.log_mass.sel(solver="monte_carlo").isel(time=-1))) == 6
     observations = group(store, "observations")
     assert (observations.y.dims, observations.innovation.dims[0]) == (("record_time",), "gain")
-    assert set(xr.open_datatree(store, engine="zarr").children) >= {"observations", "runs"}
+    assert set(xr.open_groups(store, engine="zarr")) >= {"/observations", "/runs", "/filtered"}
 
 
 def test_shared_references_are_solved_once_and_new_values_reuse_the_old(store):

@@ -49,11 +49,13 @@ def test_a_later_format_is_refused(kept):
 
 
 def test_the_manual_lists_every_variable():
-    rows = re.findall(
-        r"^\| (`\w+`.*?) \| (.*?) \| (.*?) \|$", (PROJECT / "docs/results.md").read_text(), re.M
-    )
-    listed = {name: rest for names, *rest in rows for name in re.findall(r"\w+", names)}
-    for variables in VARIABLES.values():
+    pages = "".join((PROJECT / "docs" / name).read_text() for name in ("results.md", "fitting.md"))
+    sections = re.split(r"^## ", pages, flags=re.M)
+    for held_in, variables in VARIABLES.items():
+        title = f"The group `{held_in}`" if held_in else "The root"
+        (section,) = (each for each in sections if each.startswith(title))
+        rows = re.findall(r"^\| (`\w+`.*?) \| (.*?) \| (.*?) \|$", section, re.M)
+        listed = {name: rest for names, *rest in rows for name in re.findall(r"\w+", names)}
         for name, variable in variables.items():
             dimensions, meaning = listed[name]
             assert dimensions == ", ".join(variable.dimensions), name

@@ -157,11 +157,20 @@ class Particles:
         """Propagates, weights and resamples them from the start to the end, with no pause."""
         timetable = self.timetable
         end, inherited = timetable.coarse_steps, timetable.history.inherited
+        scratch = np.empty(self.count + 2, np.uint32), np.empty_like(self.arrays.weights)
         while self.step < end:
             listing = timetable.listing_with(self.step)
             drawn = uniforms.random(listing.end - listing.first)
             filter_through(
-                self.arrays, self._noise, self.bridge, listing, end, least_ess, inherited, drawn
+                self.arrays,
+                self._noise,
+                self.bridge,
+                listing,
+                end,
+                least_ess,
+                inherited,
+                drawn,
+                *scratch,
             )
             self.step = listing.end
         self._forget()

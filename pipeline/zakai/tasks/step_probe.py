@@ -64,7 +64,11 @@ class Probe:
         mean = self.differences[figure] / self.paths
         spread = np.maximum(self.squares[figure] / self.paths - mean**2, 0)
         error = np.sqrt(spread / (len(self.replicates) - 1))
-        return self._of_pooled_masses(error) if figure == "log_mass" else (mean, error)
+        if figure == "log_mass":
+            logs = np.array([own for _, own in self.replicates])
+            if spread[-1] > logs[:, :, -1].var(axis=0).min() / 2:  # the levels have parted ways
+                return self._of_pooled_masses(error)
+        return mean, error
 
     def _of_pooled_masses(self, least_error: Array) -> tuple[Array, Array]:
         """A replicate's log mass is low by half its variance, which the two levels need not share.

@@ -30,6 +30,7 @@ CLEARLY = 2  # standard errors: a larger bias is worth telling of
 # In posterior standard deviations. Past the first, a finer step is worth its cost. Past the second,
 # the error is no power of the step, and can't be extrapolated.
 SMALL, GROSS = 0.004, 0.1
+GROSS_LOG_MASS = 10
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,14 @@ class Bias:
 
     probe: Probe
     removed: float  # how many times the run's bias the probe's differences are
+    stretch: float  # how many times the run's bias that of the probed step is
 
     @classmethod
-    def of(cls, run: Run, answers: list[Probe]) -> "Bias":
+    def of(cls, run: Run, answers: list[Probe], own_step: bool = False) -> "Bias":
         power = 1 + bias_order(run.problem, run.sampling.scheme)
         removed = 1 - GOLDEN_CUT**power - (1 - GOLDEN_CUT) ** power
-        return cls(sum(answers[1:], answers[0]), removed * probed(run)[1])
+        stretch = 1.0 if own_step else probed(run)[1]
+        return cls(sum(answers[1:], answers[0]), removed * stretch, stretch)
 
     @property
     def usable(self) -> bool:
@@ -111,7 +114,25 @@ def measured(run: Run, solver: str, estimate: Estimate, answers: list) -> Plan[B
     if failures := [answer for answer in answers if isinstance(answer, ZakaiError)]:
         return failures[0]
     bias = Bias.of(run, answers)
-    return bias if bias.usable else RunError("Too few of them kept any weight. Raise paths.")
+    if not bias.usable:
+        return RunError("Too few of them kept any weight. Raise paths.")
+    return (yield from _checked_at_own_step(run, solver, bias))
+
+
+def _checked_at_own_step(run: Run, solver: str, bias: Bias) -> Plan[Bias | ZakaiError]:
+    """A gross bias at a longer step need not scale down to the run's. The run's own step is then
+    probed too, and is believed if it shows more."""
+    of_log_mass = bias.bound("log_mass")[-1] * bias.stretch
+    if bias.stretch == 1 or (bias.size() * bias.stretch < GROSS and of_log_mass < GROSS_LOG_MASS):
+        return bias
+    answers = yield _calls(run, solver, FIRST_SHARE, STEP_PROBE + 2 * REPLICATES, own_step=True)
+    if failures := [answer for answer in answers if isinstance(answer, ZakaiError)]:
+        return failures[0]
+    own = Bias.of(run, answers, own_step=True)
+    shows_more = own.usable and (
+        own.size() > bias.size(2) or own.bound("log_mass")[-1] > bias.bound("log_mass", 2)[-1]
+    )
+    return own if shows_more else bias
 
 
 @np.errstate(all="ignore")
@@ -191,7 +212,7 @@ def _rows_widened(problem: Problem, rows: Estimate, before: Figures, after: Figu
     return dataclasses.replace(rows, error=Figures.of_moments(*errors))
 
 
-def _calls(run: Run, solver: str, share: float, first: int) -> list[Call]:
+def _calls(run: Run, solver: str, share: float, first: int, own_step: bool = False) -> list[Call]:
     problem = run.problem
     if solver != BACKWARD_PATHS:  # only its density is smooth enough to show the bias
         problem = problem.bare()
@@ -199,7 +220,8 @@ def _calls(run: Run, solver: str, share: float, first: int) -> list[Call]:
     if run.problem.pilot and run.problem.pilot.roughness:  # or each replicate would collapse
         fewest = max(fewest, min(int(run.problem.pilot.roughness), run.paths // (4 * REPLICATES)))
     paths = max(fewest, int(run.paths * share / REPLICATES))
-    return probe_calls(solver, problem, probed(run)[0], paths, run.batch_size, first)
+    sampling = run.sampling if own_step else probed(run)[0]
+    return probe_calls(solver, problem, sampling, paths, run.batch_size, first)
 
 
 def _note(run: Run, estimate: Estimate, bias: Bias) -> str | None:

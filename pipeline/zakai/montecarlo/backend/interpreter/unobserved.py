@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from zakai.estimate import Array
 from zakai.montecarlo.backend.interpreter.ancestors import (
     choose_ancestors,
@@ -28,11 +26,12 @@ def filter_through(
     least_ess: float,
     inherited: Array,
     uniforms: Array,
+    ancestors: Array,
+    scratch: Array,
 ) -> None:
     """Makes a listing's steps, and resamples with `uniforms` whenever the effective sample size is
     under `least_ess`, unless the run has come to its `end`."""
     lanes, weights, paths = arrays.lanes, arrays.weights, arrays.paths
-    ancestors, scratch = np.empty(paths + 2, np.uint32), np.empty_like(weights)
     step, stop, made = listing.first, listing.first + len(listing.starts) - 1, 0
     while step < stop:
         step, depleted = advance(arrays, noise, bridge, listing, step, stop, least_ess)
