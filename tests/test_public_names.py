@@ -83,7 +83,13 @@ def test_commands(line):
 def test_keys():
     assert config.load("linear", KEYS.split()).cluster.queue == "q"
     assert config.load("nile", RECORD_KEYS.split()).sweep.experiments[0].observations.sheet == "one"
-    fit = ["fit.params.q=[0,null]", "fit.start.q=1", "fit.initial.x=0", "fit.starts=2", "fit.budget=9"]
+    fit = [
+        "fit.params.q=[0,null]",
+        "fit.start.q=1",
+        "fit.initial.x=0",
+        "fit.starts=2",
+        "fit.budget=9",
+    ]
     assert config.load("nile", fit, fitting=True).sweep.experiments[0].fit.starts == 2
 
 

@@ -16,9 +16,11 @@ class _Spent(Exception):
     """The evaluations have run out."""
 
 
-def climb(target: Target, origin: Array, basis: Array, most: int) -> tuple[Array, Array]:
-    """Maximises over origin + basis·z, in at most so many evaluations. Returns the best point, and
-    the best value so far at each evaluation."""
+def climb(
+    target: Target, origin: Array, basis: Array, most: int, slope: float
+) -> tuple[Array, Array]:
+    """Maximises over origin + basis·z, until it is no steeper than `slope`, in at most so many
+    evaluations. Returns the best point, and the best value so far at each evaluation."""
     best, trace = np.zeros(basis.shape[1]), [target(origin)]
     if not (best.size and math.isfinite(trace[0])):
         return origin, np.array(trace)
@@ -39,7 +41,7 @@ def climb(target: Target, origin: Array, basis: Array, most: int) -> tuple[Array
             before = trace[-1]
             if target.likelihood.error < SMOOTH:
                 optimize.minimize(
-                    loss, best, method="L-BFGS-B", options={"eps": 1e-7, "gtol": 1e-4}
+                    loss, best, method="L-BFGS-B", options={"eps": 1e-6, "gtol": slope}
                 )
             else:
                 optimize.minimize(loss, best, method="COBYQA", options={"final_tr_radius": 0.02})

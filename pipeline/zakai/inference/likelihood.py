@@ -13,12 +13,14 @@ from zakai.errors import ZakaiError
 from zakai.estimate import Array, Estimate
 from zakai.experiment import Sampling
 from zakai.inference.space import Space
-from zakai.montecarlo.support import cost
+from zakai.model.time_scale import fastest_rate
+from zakai.montecarlo.support import cost, has_step_bias
 from zakai.problem.problem import Problem
 
 LARGEST_ISLAND = 2**15
 MOST_STEPS = 30  # times those at the problem's own values. Stiffer parameters count as impossible
-SECONDS_A_CALL, SECONDS_A_KNOT, SECONDS_A_GUIDED_STEP = 2e-3, 3e-6, 2e-5
+MOST_REACH = 0.4  # a step times the model's fastest rate
+SECONDS_A_CALL, SECONDS_A_KNOT, SECONDS_A_GUIDED_STEP = 3e-3, 5e-6, 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Likelihood:
     solver: str
     solve: Callable[[Problem], Estimate] | None  # None for the particle filter
     error: float = 0.0  # the size of what `solve` adds, by rounding or by its mesh
+    step_is_open: bool = False  # whether parameters that make the model quicker shorten the step
 
     @property
     def noisy(self) -> bool:
@@ -36,15 +39,16 @@ class Likelihood:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.solver, [(problem.key, sampling) for problem, sampling in self.series])
+        series = [(problem.key, sampling) for problem, sampling in self.series]
+        return digest(self.solver, series, self.step_is_open)
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, float], paths: int, replicate: int) -> float:
         """Minus infinity where the values are impossible, or the record is under them."""
         total = 0.0
-        for problem, sampling in self.series:
+        for place in range(len(self.series)):
             try:
-                total += self._of_one(problem, sampling, values, paths, replicate)
+                total += self._of_one(place, values, paths, replicate)
             except (ZakaiError, np.linalg.LinAlgError):
                 return -math.inf
             if not math.isfinite(total):
@@ -55,16 +59,16 @@ class Likelihood:
         """Of one evaluation on one core, roughly. It reads no clock, so a budget reproduces."""
         return self._seconds_a_call + paths * self._seconds_a_path
 
-    def _of_one(
-        self,
-        problem: Problem,
-        sampling: Sampling,
-        values: Mapping[str, float],
-        paths: int,
-        replicate: int,
-    ) -> float:
-        changed = problem.with_parameters(values)
-        if _steps(changed, sampling) > MOST_STEPS * _steps(problem, sampling):
+    def _of_one(self, place: int, values: Mapping[str, float], paths: int, replicate: int) -> float:
+        problem, sampling = self.series[place]
+        changed, most_steps = (
+            problem.with_parameters(values),
+            MOST_STEPS * _steps(problem, sampling),
+        )
+        if (allowed := self._allowed_reaches[place]) < math.inf:
+            parts = np.clip(np.ceil(_reach(changed, sampling) / allowed), 1, 2 * MOST_STEPS)
+            sampling = dataclasses.replace(sampling, divisions=sampling.divisions * int(parts))
+        if _steps(changed, sampling) > most_steps:
             return -math.inf
         if self.solve:
             return float(self.solve(changed).value.log_mass[-1])
@@ -72,6 +76,16 @@ class Likelihood:
 
         islands = -(-paths // LARGEST_ISLAND)
         return log_likelihood(changed, sampling, paths // islands, replicate, islands)
+
+    @cached_property
+    def _allowed_reaches(self) -> list[float]:
+        """An unstable step has a likelihood of its own, in which a search would find maxima."""
+        return [
+            max(MOST_REACH, 2 * _reach(problem, sampling))
+            if self.noisy and self.step_is_open and has_step_bias(problem)
+            else math.inf
+            for problem, sampling in self.series
+        ]
 
     @cached_property
     def _seconds_a_path(self) -> float:
@@ -114,6 +128,11 @@ class Target:
 def for_likelihood(problem: Problem) -> Problem:
     """The problem with nothing wanted but its final mass."""
     return dataclasses.replace(problem.bare(), snapshots=problem.snapshots[-1:])
+
+
+def _reach(problem: Problem, sampling: Sampling) -> float:
+    counts = problem.timeline.step_counts(sampling.step, sampling.divisions)
+    return fastest_rate(problem.model, problem.start) * np.max(np.diff(problem.knots) / counts)
 
 
 def _steps(problem: Problem, sampling: Sampling) -> int:

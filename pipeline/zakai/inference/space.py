@@ -64,7 +64,11 @@ class Parameter:
         return self.unit * math.prod(gaps) / (self.high - self.low if len(gaps) == 2 else 1)
 
     def centred(self, value: float) -> "Parameter":
-        """With its origin at a value, or just inside the bound that the value has reached."""
+        """With its origin at a value. If that is very far off, the origin goes only part of the
+        way, so that the old one stays within reach."""
+        if math.isfinite(self.low) or math.isfinite(self.high):
+            most = 0.6 * REACH / self.unit
+            value = np.clip(value, self.value(-most), self.value(most))
         inside = np.clip(value, *np.nextafter([self.low, self.high], self.origin))
         return dataclasses.replace(self, origin=float(inside))
 

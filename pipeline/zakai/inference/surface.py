@@ -14,10 +14,10 @@ from zakai.estimate import Array
 MOST_FOR_ALL_CUBICS = 6  # dimensions
 
 
-def design(rng: np.random.Generator, dimensions: int, precise: bool) -> Array:
+def design(rng: np.random.Generator, dimensions: int, precise: bool, repeats: float) -> Array:
     """Points in opposite pairs, whose outermost are about where a standard normal's are."""
     terms = 1 + dimensions * (dimensions + 1) // 2
-    pairs = max(60, 5 * terms) if precise else 8 + 2 * terms
+    pairs = round(repeats * (max(60, 5 * terms) if precise else 8 + 2 * terms))
     directions = rng.standard_normal((pairs, dimensions))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     radii = (1 + dimensions**0.5) * np.sqrt(np.linspace(0.02, 1, pairs))

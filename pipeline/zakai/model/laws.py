@@ -12,7 +12,7 @@ from zakai.model.evaluate import Values, evaluate
 from zakai.model.families import FAMILIES, Family, normal_cdf
 from zakai.model.functions import NUMPY, Step, Where, Whole, exact_at_zero
 from zakai.model.quantiles import BinomialQuantile
-from zakai.model.symbols import VALUE
+from zakai.model.symbols import VALUE, symbols_in
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Law:
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
-        return set().union(*(argument.free_symbols for argument in self.arguments))
+        return set().union(*(symbols_in(argument) for argument in self.arguments))
 
     @property
     def is_normal(self) -> bool:

@@ -1,5 +1,7 @@
 """The symbols that every model shares."""
 
+from functools import lru_cache
+
 import sympy as sp
 
 T = sp.Symbol("t")
@@ -16,3 +18,9 @@ def numbered(stem: str, *indices: int) -> sp.Symbol:
 def at_the_start(symbol: sp.Symbol) -> sp.Symbol:
     """An input's value when the run starts, which is a constant like a parameter."""
     return sp.Symbol(f"first {symbol.name}")
+
+
+@lru_cache(maxsize=1024)
+def symbols_in(formula: sp.Basic) -> frozenset[sp.Symbol]:
+    """Its free symbols, kept: a fit asks about the same formulas thousands of times."""
+    return frozenset(formula.free_symbols)

@@ -11,7 +11,7 @@ from zakai.estimate import Array
 from zakai.model.evaluate import evaluate
 from zakai.model.model import Lag, Model
 from zakai.model.switches import resolution, switch_times
-from zakai.model.symbols import T
+from zakai.model.symbols import T, symbols_in
 from zakai.model.variation import panels
 from zakai.problem import inputs
 from zakai.problem.lattice import Lattice
@@ -127,7 +127,7 @@ class Knots:
         driving = [
             inputs.changes(self.record.inputs[each.name], each.kind)
             for each in self.model.inputs
-            if each.kind == "jumps" or each.symbol in self.model.coefficients.free_symbols
+            if each.kind == "jumps" or each.symbol in symbols_in(self.model.coefficients)
         ]
         earlier = [*self.looked_back_to(self.model.estimate_symbols, self.snapshots).values()]
         for name, law in self.model.samples.items():

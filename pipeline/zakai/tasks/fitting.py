@@ -20,11 +20,13 @@ def evaluate(target: Target, points: list[Point], paths: int, replicates: list[i
 
 
 @task("fit: climb")
-def climb(target: Target, origin: Point, basis: list[Point], most: int) -> tuple[Array, Array]:
+def climb(
+    target: Target, origin: Point, basis: list[Point], most: int, slope: float
+) -> tuple[Array, Array]:
     """The best point of a subspace, for a likelihood with no noise, and the way there."""
     from zakai.inference import climbing
 
-    return climbing.climb(target, np.array(origin), np.array(basis), most)
+    return climbing.climb(target, np.array(origin), np.array(basis), most, slope)
 
 
 @task("fit: chain")

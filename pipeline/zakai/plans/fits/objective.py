@@ -16,7 +16,8 @@ from zakai.tasks.requests import Call, Plan, ask
 
 FEWEST_PATHS, MOST_PATHS = 256, 2**24
 TASK_SECONDS = 0.3
-MOST_CLIMBING = 300  # evaluations for each parameter
+MOST_CLIMBING = 25  # evaluations for each parameter
+CLIMBS_AT_ONCE = 8  # each may take its share of what is left of the budget
 
 
 class BudgetSpent(Exception):
@@ -32,11 +33,12 @@ class Account:
     tell: Callable[[str], None]  # what the fit is doing
     seconds: float = 0.0
     evaluations: int = 0
+    cut_short: bool = False  # whether the budget has stopped a climb
     roughness: float = FEWEST_PATHS  # the variance of a log likelihood times its paths, last seen
 
     def spend(self, evaluations: int, seconds_each: float) -> int:
         """Returns the first of as many fresh replicates."""
-        if self.seconds + evaluations * seconds_each > self.budget:
+        if self.cut_short or self.seconds + evaluations * seconds_each > self.budget:
             raise BudgetSpent
         self.seconds += evaluations * seconds_each
         self.evaluations += evaluations
@@ -94,17 +96,19 @@ class Objective:
             if found < 3 * variance or paths == 2**17:
                 return
 
-    def climbed(self, origin: Array, basis: Array) -> Plan[tuple[Array, Array]]:
-        """The best of origin + basis·z for a likelihood with no noise, and the values on the
-        way."""
+    def climbed(
+        self, origin: Array, basis: Array, slope: float = 1e-3
+    ) -> Plan[tuple[Array, Array]]:
+        """For a likelihood with no noise: the best of origin + basis·z, where it is no steeper in z
+        than `slope`, and the values on the way."""
         account, seconds = self.account, self.likelihood.seconds(0)
-        left = int((account.budget - account.seconds) / seconds / 8)
-        if left < 2:
+        left = int((account.budget - account.seconds) / seconds / CLIMBS_AT_ONCE)
+        if left < 2 or account.cut_short:
             raise BudgetSpent
         most = min(MOST_CLIMBING * (1 + basis.shape[1]), left)
-        call = Call(fitting.climb, self.target, (origin.tolist(), basis.tolist(), most))
+        call = Call(fitting.climb, self.target, (origin.tolist(), basis.tolist(), most, slope))
         ((point, trace),) = yield from ask(call)
-        account.spend(len(trace), seconds)
-        if len(trace) >= left:
-            raise BudgetSpent
+        account.seconds += len(trace) * seconds
+        account.evaluations += len(trace)
+        account.cut_short |= len(trace) >= left
         return point, trace

@@ -16,7 +16,7 @@ from zakai.plans.fits import maximum, posterior
 from zakai.plans.fits.checks import space_of
 from zakai.plans.fits.objective import FEWEST_PATHS, Account, BudgetSpent, Objective
 from zakai.plans.fits.scales import centred
-from zakai.plans.fits.search import search
+from zakai.plans.fits.search import recent_height, search
 from zakai.plans.runs import defaults
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.runs.piloting import piloted
@@ -30,6 +30,7 @@ from zakai.tasks.solvers import SOLVERS, best_for_likelihood
 START_SPREAD = 0.7  # of the other starts about the given one, in coordinates
 MOST_TUNINGS = 3
 FINAL_VARIANCE = 0.025**2  # of the log likelihood at the estimate
+FINAL_SECONDS = 1
 MOST_SHIFT = 0.2  # standard errors, by which the step's bias may move an estimate
 
 
@@ -52,6 +53,8 @@ def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[N
             yield from posterior.sample(objective, fitted)
         else:
             yield from maximum.maximise(objective, fitted, first)
+        if account.cut_short:
+            raise BudgetSpent
     except BudgetSpent:
         fitted.warnings.append(
             f"fit.budget, {account.budget:g} seconds, ran out before the fit was done. The "
@@ -63,11 +66,8 @@ def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[N
         problem.timeline.step_counts(s.step, s.divisions).sum()
         for problem, s in objective.likelihood.series
     )
-    paths = 2 ** math.ceil(
-        math.log2(np.clip(account.roughness / FINAL_VARIANCE, 2**16, defaults.PATHS))
-    )
     try:
-        final = runs_at(runs, fitted.estimate, paths if objective.noisy else None)
+        final = runs_at(runs, fitted.estimate, _final_paths(objective))
     except InputError as error:
         raise RunError(
             f"The fit ended at {listed(fitted.estimate)}, where no run can be made: {error}"
@@ -136,8 +136,21 @@ def likelihood_of(runs: Sequence[Run]) -> Likelihood:
         for run in runs
     )
     return Likelihood(
-        series, name, None if solver.cost else solver.entry, solver.likelihood_error or 0.0
+        series,
+        name,
+        solve=None if solver.cost else solver.entry,
+        error=solver.likelihood_error or 0.0,
+        step_is_open=runs[0].experiment.time.step is None,
     )
+
+
+def _final_paths(objective: Objective) -> int | None:
+    """Enough for a precise log likelihood, and a run's default where that is cheap."""
+    if not objective.noisy:
+        return None
+    cheap = defaults.PATHS * FINAL_SECONDS / objective.likelihood.seconds(defaults.PATHS)
+    wanted = max(objective.account.roughness / FINAL_VARIANCE, cheap, defaults.PATHS / 16)
+    return min(2 ** math.ceil(math.log2(wanted)), defaults.PATHS)
 
 
 def _check_the_start(objective: Objective, first: dict[str, float]) -> Plan[None]:
@@ -162,7 +175,7 @@ def _searched(objective: Objective, runs: list[Run], fitted: Fitted, count: int)
     found = yield from together(*(search(objective, start) for start in starts))
     fitted.starts = [Start(*each) for each in found]
     for tuning in range(MOST_TUNINGS):
-        fitted.estimate |= max(fitted.starts, key=_recent_height).values
+        fitted.estimate |= _best(fitted.starts)
         if not objective.noisy:
             break
         before, tuned = objective.likelihood, (yield from _tuned(runs, fitted.estimate))
@@ -174,12 +187,12 @@ def _searched(objective: Objective, runs: list[Run], fitted: Fitted, count: int)
         )
         for start, each in zip(fitted.starts, (yield from together(*again)), strict=True):
             start.values, start.trace = each.values, np.append(start.trace, each.trace)
-    fitted.estimate |= max(fitted.starts, key=_recent_height).values
+    fitted.estimate |= _best(fitted.starts)
     return (yield from centred(objective, fitted.estimate))
 
 
-def _recent_height(start: Start) -> float:
-    return float(np.median(start.trace[-3:])) if start.trace.size else -math.inf
+def _best(starts: list[Start]) -> dict[str, float]:
+    return max(starts, key=lambda start: recent_height(start.trace)).values
 
 
 def _tuned(runs: list[Run], values: dict[str, float]) -> Plan[Likelihood | None]:

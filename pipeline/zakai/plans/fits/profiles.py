@@ -104,7 +104,7 @@ def _guess(walked: dict[float, tuple[Array, float]], distance: float, tangent: A
 def _maximised(objective: Objective, point: Array, basis: Array) -> Plan[tuple[Array, float]]:
     """Over the other parameters, whose standard errors are the columns of `basis`."""
     if not objective.noisy:
-        point, trace = yield from objective.climbed(point, basis)
+        point, trace = yield from objective.climbed(point, basis, slope=0.01)
         return point, float(trace[-1])
     others = basis.shape[1]
     variance = max(0.2 / max(others, 1), 0.04)

@@ -16,10 +16,14 @@ from zakai.plans.fits.objective import Objective
 from zakai.plans.fits.scales import widths
 from zakai.tasks.requests import Plan
 
-ESTIMATE_GOAL, STANDARD_ERROR_GOAL = 0.07, 0.035  # their Monte Carlo errors, in standard errors
+ESTIMATE_GOAL, STANDARD_ERROR_GOAL = 0.07, 0.045  # their Monte Carlo errors, in standard errors
 ROUGH_VARIANCE, PRECISE_VARIANCE = 0.2, 0.1  # of one evaluation, to begin with
-MOST_BEND = 0.25  # what a quadratic leaves unexplained, as a share of what it explains
-MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 8
+# What a quadratic leaves unexplained, as a share of what it explains.
+MOST_BEND, MOST_PRECISE_BEND = 0.25, 0.35
+NOISE_RULES = 1.5  # an excess past which the terms of higher degree are mostly noise
+MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 10
+NEAR_ENOUGH = 1.25  # an excess that is not worth another round
+MOST_REPEATS = 16
 LEAST_CURVATURE = 1e-3  # over the widest design; less is flat even with no noise
 
 
@@ -38,6 +42,21 @@ class Peak:
     settled: bool  # whether the last design was centred on it, and suited to it
 
 
+@dataclass(frozen=True)
+class Effort:
+    """What a round spends."""
+
+    variance: float  # of one evaluation
+    precise: bool = True  # whether it fits the terms that take a skew out of the curvature
+    repeats: float = 1.0  # times the usual number of points
+
+    def raised(self, factor: float, noise: float, residual: float) -> "Effort":
+        """More points average out both noise and misfit, but more paths cost less."""
+        points = factor if residual > 2 * noise else math.sqrt(factor)
+        repeats = min(self.repeats * points, MOST_REPEATS)
+        return Effort(noise * min(repeats / self.repeats / factor, 1), repeats=repeats)
+
+
 def located(objective: Objective, point: Array) -> Plan[Peak]:
     """The maximum near a point, to a few tenths of a standard error."""
     yield from objective.measure_noise(point)
@@ -48,7 +67,7 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
         point, -math.inf, shape, radius, shape * np.nan, shape * np.nan, none, math.inf, False
     )
     for _ in range(MOST_ROUNDS):
-        peak, _ = yield from _round(objective, peak, ROUGH_VARIANCE, precise=False)
+        peak, _ = yield from _round(objective, peak, Effort(ROUGH_VARIANCE, precise=False))
         if peak.settled:
             break
     return peak
@@ -56,39 +75,49 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
 
 def sharpened(objective: Objective, peak: Peak) -> Plan[Peak]:
     """The same maximum, within the goals."""
-    variance = PRECISE_VARIANCE
+    effort = Effort(PRECISE_VARIANCE)
     for _ in range(MOST_PRECISE_ROUNDS):
-        peak, noise = yield from _round(objective, peak, variance, precise=True)
-        if peak.settled and peak.excess <= 1:
+        peak, effort = yield from _round(objective, peak, effort)
+        if peak.settled and peak.excess <= NEAR_ENOUGH:
             break
-        if peak.settled and noise:
-            variance = noise / min(1.2 * peak.excess, 5) ** 2
     return peak
 
 
-def _round(
-    objective: Objective, peak: Peak, variance: float, precise: bool
-) -> Plan[tuple[Peak, float]]:
-    """The next peak, and the noise's variance if that is what limits it, or else 0."""
-    z = peak.radius * design(objective.account.rng, len(peak.point), precise)
-    paths = objective.paths_for(2 * variance)
-    values, variances = yield from objective.within(peak.point + z @ peak.shape.T, variance)
+def _round(objective: Objective, peak: Peak, effort: Effort) -> Plan[tuple[Peak, Effort]]:
+    """The next peak, and the effort for the next round."""
+    z = peak.radius * design(objective.account.rng, len(peak.point), effort.precise, effort.repeats)
+    paths = objective.paths_for(2 * effort.variance)
+    values, variances = yield from objective.within(peak.point + z @ peak.shape.T, effort.variance)
     possible = np.isfinite(values)
     if possible.mean() < 0.9:
-        return replace(peak, radius=peak.radius / 2, settled=False), 0.0
-    measured = variances[np.isfinite(variances)]
+        return replace(peak, radius=peak.radius / 2, settled=False), effort
+    z, values, measured = z[possible], values[possible], variances[np.isfinite(variances)]
     noise = float(measured.mean()) if measured.size else 1.0
     if objective.noisy:
-        objective.account.roughness = 2 * paths * min(noise, 4 * variance)
-    surface = Surface.through(z[possible], values[possible], precise)
-    found = _newton_step(peak, surface, objective.space.widest, noise, objective.noisy)
-    if precise and found.excess > 1 and surface.residual > 2 * noise:  # more paths wouldn't help
-        return replace(found, radius=0.7 * min(peak.radius, found.radius)), 0.0
-    return found, noise
+        objective.account.roughness = 2 * paths * min(noise, 4 * effort.variance)
+    most_bend = MOST_PRECISE_BEND if effort.precise else MOST_BEND
+    rough = _newton_step(objective, peak, Surface.through(z, values, False), noise, most_bend)
+    if not effort.precise:
+        return rough, effort
+    surface = Surface.through(z, values, precise=True)
+    found = _newton_step(objective, peak, surface, noise, most_bend)
+    if not objective.noisy:
+        return replace(found, radius=found.radius * (0.7 if found.excess > 1 else 1)), effort
+    # The terms that take out the bias add much noise, so the next design does without them.
+    found = replace(found, shape=rough.shape, radius=rough.radius)
+    if found.excess > NOISE_RULES:
+        found = replace(found, point=rough.point, settled=rough.settled)
+    if found.excess > (1 if found.settled else NOISE_RULES**2):
+        # In short strides: much of a large excess is the design's, and goes as that improves.
+        factor = min(1.1 * found.excess, 2.2) ** 2
+        effort = effort.raised(factor, max(noise, 1e-6), surface.residual)
+    return found, effort
 
 
-def _newton_step(peak: Peak, surface: Surface, widest: Array, noise: float, noisy: bool) -> Peak:
-    dimensions = len(peak.point)
+def _newton_step(
+    objective: Objective, peak: Peak, surface: Surface, noise: float, most_bend: float
+) -> Peak:
+    dimensions, widest, noisy = len(peak.point), objective.space.widest, objective.noisy
     step = _Curvature(surface, surface.curvature, peak.shape, widest).solve(surface.gradient)
     length = float(np.linalg.norm(step)) / math.sqrt(dimensions)
     reach = max(peak.radius, 0.3) * (1 + 1 / math.sqrt(dimensions))
@@ -102,7 +131,7 @@ def _newton_step(peak: Peak, surface: Surface, widest: Array, noise: float, nois
     misfit = math.sqrt(max(surface.unexplained - 1.5 * noise, 1e-300))
     bend = misfit / max(math.sqrt(surface.explained), 0.3 * peak.radius)
     widest_radius = 1.0 if noisy else peak.radius
-    radius = min(peak.radius * float(np.clip(0.8 * MOST_BEND / bend, 0.4, 1.4)), widest_radius)
+    radius = min(peak.radius * float(np.clip(0.8 * most_bend / bend, 0.4, 1.4)), widest_radius)
     cov, inverse = curvature.cov(), peak.shape @ curvature.solve(np.eye(dimensions))
     noise_cov = inverse @ surface.gradient_cov @ inverse.T
     stretches = np.linalg.svd(curvature.root, compute_uv=False)
@@ -115,7 +144,7 @@ def _newton_step(peak: Peak, surface: Surface, widest: Array, noise: float, nois
         noise_cov,
         peak.shape @ curvature.directions[:, curvature.is_flat],
         _excess(surface, curvature, peak.shape, noise_cov),
-        settled=near and bend < 1.3 * MOST_BEND and 0.5 < stretches.min() <= stretches.max() < 2,
+        settled=near and bend < 1.3 * most_bend and 0.5 < stretches.min() <= stretches.max() < 2,
     )
 
 

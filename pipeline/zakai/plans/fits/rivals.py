@@ -42,7 +42,14 @@ def distinct_peaks(objective: Objective, fitted: Fitted) -> Plan[list[Peak]]:
 def judge_rivals(objective: Objective, peaks: list[Peak], fitted: Fitted) -> None:
     """Warns of another maximum that the intervals should hold, and tells of starts that differ."""
     best, *others = peaks
-    for rival in others[:1]:
+
+    def is_covered(rival: Peak) -> bool:
+        """A plateau toward a bound is no maximum, and the profiles have already gone over it."""
+        values = objective.space.values(rival.point).items()
+        inside = (fitted.lower.get(k, v) <= v <= fitted.upper.get(k, v) for k, v in values)
+        return bool(rival.flat.size) and all(inside)
+
+    for rival in [rival for rival in others if not is_covered(rival)][:1]:
         if (gap := best.height - rival.height) < NORMAL_CUTOFF**2 / 2 + 0.3:
             fitted.warnings.append(
                 f"There are several maxima: another is within {max(gap, 0.1):.2g} log units, at "

@@ -16,7 +16,7 @@ from zakai.estimate import Array
 from zakai.model.evaluate import evaluate_all
 from zakai.model.pathwise import precision
 from zakai.model.quantiles import normals_in
-from zakai.model.symbols import VALUE, numbered
+from zakai.model.symbols import VALUE, numbered, symbols_in
 from zakai.model.walls import guarded
 from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.steps import Steps
@@ -126,7 +126,7 @@ class Chain:
 
     def quadratic(self, term: Term, which: Any, x: Array, scales: Array) -> Quadratic:
         """At some of a term's nodes. Only the states that it uses are nudged."""
-        used = [i for i, state in enumerate(self.x) if state in term.log_likelihood.free_symbols]
+        used = [i for i, state in enumerate(self.x) if state in symbols_in(term.log_likelihood)]
         k, directions = len(used), np.eye(len(self.x))[used]
         sizes = NUDGE * (np.abs(x) + scales) if term.readings else 0.05 * scales
         points = (
