@@ -44,7 +44,8 @@ STORED = {
         constant note expected_order kind refined reference pooled_error pooled_fitted
         pooled_order pooled_order_error pooled_constant""",
     "runs": """status failure warnings chosen_scheme chosen_sampler chosen_step chosen_batch_size
-        chosen_paths paths_done path_steps path_seconds density_group record_group chosen_proposal""",
+        chosen_paths paths_done path_steps path_seconds density_group record_group
+        chosen_proposal""",
 }
 EXPERIMENTS = """
     benes clocked correlated delayed discontinuous double_well feedback forecast jump_diffusion

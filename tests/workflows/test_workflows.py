@@ -79,6 +79,15 @@ def test_calibration(store, monkeypatch):
     assert study["summary"](rows).loc["monte_carlo", "silently wrong"] > 0.9
 
 
+def test_intervals(store):
+    study = runpy.run_path(str(WORKFLOWS / "calibration" / "intervals.py"))
+    rows = study["fit_one"](0, ["paths=16384"])
+    assert rows.reliable.all()
+    assert np.all(abs(rows.estimate - rows.truth) < 4.5 * rows.standard_error)
+    assert study["summary"](rows.assign(truth=rows.estimate)).covered.all()
+    assert not study["summary"](rows.assign(truth=3 * rows.truth)).covered.any()
+
+
 def test_campaign(small):
     """The script's own commands, collected by a stand-in for zakai and then run in this process."""
     echo = Path("bin/zakai")

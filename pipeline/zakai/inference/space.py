@@ -11,7 +11,7 @@ from zakai.estimate import Array
 from zakai.inference.priors import log_prior, prior_law
 
 REACH = 25  # how far a logarithm or a logit may go from its origin's
-WIDEST_IF_LINEAR = 100
+WIDEST_IF_LINEAR = 100.0
 
 
 @dataclass(frozen=True)

@@ -126,8 +126,10 @@ def _summarise(objective: Objective, points: Array, fitted: Fitted) -> None:
         fitted.estimate[name], fitted.standard_error[name] = float(draws.mean()), float(draws.std())
         fitted.lower[name], fitted.upper[name] = np.quantile(draws, [0.025, 0.975])
         with np.errstate(all="ignore"):
-            scores = (draws - draws.mean()) / draws.std()  # ArviZ takes a tiny range for none
-            fitted.monte_carlo_error[name] = float(array_stats.mcse(scores) * draws.std())
+            # ArviZ takes a tiny range for none. A power of two keeps the ties that it ranks.
+            unit = 2.0 ** math.frexp(draws.std())[1]
+            scores = draws / unit
+            fitted.monte_carlo_error[name] = float(array_stats.mcse(scores) * unit)
             found = {
                 "r_hat": array_stats.rhat(scores),
                 "ess_bulk": array_stats.ess(scores),
