@@ -1,14 +1,19 @@
 """zakai as its users run it."""
 
+import contextlib
 import subprocess
 import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import xarray as xr
 
 import zakai
+from zakai.scheduling import inline as inline_workers
+from zakai.store.location import Location
+from zakai.store.packs import StoredPieces
 
 ZAKAI = str(Path(sys.executable).with_name("zakai"))
 PROJECT = Path(__file__).parents[1]
@@ -36,13 +41,29 @@ def group(store, name=None):
 
 
 def pieces(store):
-    """Each finished task's file, and when it was written."""
-    files = Path(store).glob("summaries/*/zarr.json")
-    return {file.parent.name: file.stat().st_mtime_ns for file in files}
+    """The names of the finished tasks."""
+    return StoredPieces(Location.of(store)).names()
+
+
+def loose_pieces(store):
+    return {file.parent.name for file in Path(store).glob("summaries/*/zarr.json")}
+
+
+@contextlib.contextmanager
+def computed():
+    """Collects the names of the tasks that inline runs carry out."""
+    names, perform = set(), inline_workers.perform
+
+    def noted(task, *arguments):
+        names.add(task.name)
+        return perform(task, *arguments)
+
+    with mock.patch.object(inline_workers, "perform", noted):
+        yield names
 
 
 def batch_pieces(store):
-    return {name: written for name, written in pieces(store).items() if "." in name}
+    return {name for name in loose_pieces(store) if "." in name}
 
 
 def wait_until(condition, seconds=180):

@@ -20,7 +20,5 @@ if [[ $# -eq 0 ]]; then
   set -- benes -m model.params.gain=1,2,4 'seed=range(10)' store=outputs/slurm.zarr
 fi
 cores=${CORES:-1}
-# Slurm would hand this job's own limits on to the jobs that it submits.
-unset "${!SLURM_MEM_@}" "${!SLURM_CPU@}"
 exec zakai run cluster=slurm "cluster.workers=${JOBS:-2}" "cluster.cores=$cores" \
   "cluster.memory=${cores}GiB" "$@"

@@ -16,6 +16,10 @@ class RunError(ZakaiError):
     """The work started and failed. The command exits with 1."""
 
 
+class Halt(RunError):
+    """Stops the whole command, where another error fails one run."""
+
+
 class ZakaiWarning(UserWarning):
     """A reason to doubt a result. The store keeps it too."""
 

@@ -135,9 +135,9 @@ class Cluster:
     timeout: float | None = None  # seconds to wait for the scheduler and the first worker
     queue: str | None = None
     account: str | None = None
-    cores: int = 1
-    memory: str = "2GB"
-    walltime: str = "01:00:00"
+    cores: int | None = None
+    memory: str | None = None
+    walltime: str | None = None
     interface: str | None = None
     max_workers: int | None = None  # makes the size adaptive, from `workers` up
     directives: tuple[str, ...] = ()
@@ -182,3 +182,17 @@ def _with_tuples(tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _with_tuples(value) for key, value in tree.items()}
     return tuple(map(_with_tuples, tree)) if isinstance(tree, list) else tree
+
+
+def as_yaml(tree: dict[str, Any]) -> str:
+    """An experiment's tree as a file would have it, less the keys that are unset."""
+    import yaml
+
+    def given(tree: Any) -> Any:
+        if not isinstance(tree, dict):
+            return tree
+        return {key: given(value) for key, value in tree.items() if value not in (None, [], {})}
+
+    return yaml.safe_dump(
+        given(tree), sort_keys=False, allow_unicode=True, width=100, default_flow_style=None
+    )

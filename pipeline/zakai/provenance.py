@@ -1,5 +1,6 @@
 """Which code and which machine made a result."""
 
+import contextlib
 import hashlib
 import platform
 import re
@@ -29,12 +30,20 @@ def machine() -> dict[str, str]:
 
 
 def _cpu() -> str:
-    try:
-        with Path("/proc/cpuinfo").open() as file:
-            facts = dict(
-                re.findall(r"^(cpu family|model|model name)\s*: (.*)", file.read(512), re.M)
-            )
-        # Virtual machines give several generations one name.
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as file:
+        if name := cpu_name(file.read(4096)):
+            return name
+    import llvmlite.binding
+
+    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
+
+
+def cpu_name(cpuinfo: str) -> str | None:
+    """Of the first processor that Linux lists. Virtual machines give several generations one name,
+    and ARM has none, so the numbers are given too."""
+    facts = dict(re.findall(r"^(\w[\w ]*?)\s*: (.*)", cpuinfo.partition("\n\n")[0], re.M))
+    with contextlib.suppress(KeyError):
         return f"{facts['model name']} (family {facts['cpu family']}, model {facts['model']})"
-    except (OSError, KeyError):
-        return platform.processor() or platform.machine()
+    with contextlib.suppress(KeyError):
+        return f"ARM (implementer {facts['CPU implementer']}, part {facts['CPU part']})"
+    return None

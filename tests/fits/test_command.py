@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 import yaml
 
-from tests.commands import ZAKAI, command, group, pieces, wait_until
+from tests.commands import ZAKAI, command, group, loose_pieces, wait_until
 from tests.fits.fitting import POSITIVE, RECORD, experiment, fit
 from tests.small_runs import run_line
 
@@ -21,14 +21,12 @@ def test_a_killed_fit_resumes_to_the_same_bits(store):
 
     words = ("fit", "mine.yaml", *settings, f"store={store}", "cluster.workers=2")
     with subprocess.Popen([ZAKAI, *words], start_new_session=True) as process:
-        wait_until(lambda: len(pieces(store)) > 20)
+        wait_until(lambda: len(loose_pieces(store)) > 20)
         os.killpg(process.pid, signal.SIGKILL)
-    before = pieces(store)
     assert "status: interrupted" in command("show", store).stdout
     printed = command(*words).stdout
     assert "estimate ± standard error" in printed
     assert "2 of 2 starts agree" in printed
-    assert before.items() <= pieces(store).items()
     for name in (None, "fit", "profile"):
         xr.testing.assert_equal(group(store, name), group("undisturbed.zarr", name))
 

@@ -1,14 +1,16 @@
+import os
 import stat
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import pytest
 
 from zakai.errors import InputError
-from zakai.montecarlo.backend.vector import kernel_cache
+from zakai.montecarlo.backend.vector import kernel_cache, pruning
 from zakai.montecarlo.backend.vector.kernel_cache import cache_folder, load_kernel
 
 SOURCE = """
@@ -117,3 +119,22 @@ def test_unusable_folders_are_passed_over_unless_the_user_chose_them(tmp_path, m
     usual.rmdir()
     usual.symlink_to(tmp_path / "zakai")
     assert cache_folder().resolve() != usual.resolve()
+
+
+def test_the_longest_unused_go_first_and_nothing_else_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr(pruning, "MOST_ENTRIES", 1)
+    ages = {"old": 9000, "older": 9900, "busy": 5, "new": 0}
+    for name, age in ages.items():
+        (entry := tmp_path / f"{name}_{'0' * 24}").mkdir()
+        (lock := entry.with_suffix(".lock")).touch()
+        os.utime(lock, (time.time() - age,) * 2)
+    (tmp_path / "notes.lock").touch()
+    pruning.prune(tmp_path)
+    assert {path.stem.partition("_")[0] for path in tmp_path.iterdir()} == {"busy", "new", "notes"}
+
+
+def test_a_folder_with_no_locks_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setenv("ZAKAI_CACHE", str(tmp_path / "mounted"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "local"))
+    monkeypatch.setattr(kernel_cache, "has_flock", lambda folder: "mounted" not in folder.parts)
+    assert kernel_cache.cache_folder() == tmp_path / "local/zakai/kernels"

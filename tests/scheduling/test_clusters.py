@@ -1,11 +1,7 @@
-"""Sweeps on a separate scheduler, on SLURM and into S3, all on loopback."""
+"""Sweeps on a scheduler and workers that were started apart, all on loopback."""
 
-import contextlib
-import json
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,49 +9,24 @@ import xarray as xr
 from distributed import Client, Security
 
 import zakai
-from tests.commands import PROJECT, SMALL, ZAKAI, command, group, inline, wait_until
-from tests.problems import CASES
-
-BIN = Path(sys.executable).parent
-SLURM = Path(__file__).with_name("one_node_slurm.sh")
-LINEAR = str(CASES / "linear" / "experiment.yaml")
-SWEEP = (
-    *SMALL,
-    "time.step=0.02",
-    "solvers=[monte_carlo,exact]",
-    "model.params.gain=1,2",
-    "seed=0,1",
+from tests.commands import (
+    SMALL,
+    ZAKAI,
+    batch_pieces,
+    command,
+    group,
+    inline,
+    wait_until,
 )
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    return inline(LINEAR, tmp_path_factory.mktemp("inline") / "run.zarr", *SWEEP)
-
-
-@contextlib.contextmanager
-def running(*words, **options):
-    with subprocess.Popen(words, stderr=subprocess.DEVNULL, **options) as process:
-        try:
-            yield
-        finally:
-            process.kill()
-
-
-@contextlib.contextmanager
-def dask_cluster(folder, *options, worker_environment=None):
-    """Started as a user starts one, in a folder where the user's files are not."""
-    folder.mkdir()
-    note = ("--scheduler-file", str(folder / "scheduler.json"))
-    worker = (BIN / "dask", "worker", "--no-nanny", "--nthreads", "2", *note, *LOOPBACK, *options)
-    with (
-        running(BIN / "dask", "scheduler", "--port", "0", *note, *LOOPBACK, *options, cwd=folder),
-        running(*worker, cwd=folder, env=os.environ | (worker_environment or {})),
-    ):
-        file = Path(note[1])
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"]
+from tests.scheduling.clusters import (
+    LINEAR,
+    LONG,
+    SWEEP,
+    dask_cluster,
+    scheduler,
+    watched,
+    worker,
+)
 
 
 def test_a_scheduler_and_a_worker_started_apart(expected, store):
@@ -88,6 +59,9 @@ def test_tls_settings_are_honoured(expected, store):
         assert not store.exists()
         command(*words, env=os.environ | environment)
     xr.testing.assert_equal(group(store), expected)
+    own = environment | {"DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True"}
+    command("run", LINEAR, "-m", *SWEEP, "cluster.workers=1", "store=b.zarr", env=os.environ | own)
+    xr.testing.assert_equal(group("b.zarr"), expected)
 
 
 def test_a_worker_with_another_version_is_refused(store):
@@ -103,95 +77,74 @@ def test_a_worker_with_another_version_is_refused(store):
     assert not store.exists()
 
 
-def test_slurm(expected, store, needs):
-    """The workflow's sbatch file, whose job submits the workers' jobs."""
-    needs("slurmctld", "slurmd", "sbatch", "munged", root=True)
-    on_loopback = ("cluster.interface=lo", "cluster.timeout=120")
-    script = (
-        '"$0" run "$1" cluster=slurm cluster.queue=nowhere cluster.interface=lo store=no.zarr; '
-        'echo "refused with $?"; sbatch --wait "${@:2}"; cat zakai-*.out'
-    )
-    sbatch = (
-        PROJECT / "workflows" / "slurm.sbatch",
-        LINEAR,
-        "-m",
-        *SWEEP,
-        *on_loopback,
-        f"store={store}",
-    )
-    done = subprocess.run(
-        [SLURM, "bash", "-c", script, ZAKAI, LINEAR, *sbatch],
-        capture_output=True,
-        text=True,
-        env=os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "JOBS": "2", "CORES": "1"},
-    )
-    assert "refused with 2" in done.stdout, done.stderr
-    assert "SLURM refuses the workers' job" in done.stderr
-    assert f"store: {store}" in done.stdout, done.stdout + done.stderr
-    xr.testing.assert_equal(group(store), expected)
+def test_a_scheduler_that_lacks_zakai_is_refused(store):
+    store.with_name("zakai.py").write_text("raise ModuleNotFoundError('no zakai')")
+    lacking = {"PYTHONPATH": str(store.parent)}
+    with scheduler(store.with_name("cluster"), environment=lacking) as started:
+        done = command("run", LINEAR, *SMALL, f"cluster.address={started.address}", expect=2)
+    assert "the scheduler can't import zakai" in done.stderr
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    for name, value in {
-        "ENDPOINT_URL": "http://{}:{}".format(*server.get_host_and_port()),
-        "ACCESS_KEY_ID": "test",
-        "SECRET_ACCESS_KEY": "test",
-        "DEFAULT_REGION": "us-east-1",
-        "EC2_METADATA_DISABLED": "true",
-    }.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    name = f"results-{server.get_host_and_port()[1]}"  # the servers of one process share buckets
-    s3fs.S3FileSystem(skip_instance_cache=True).mkdir(name)
-    yield f"s3://{name}"
-    server.stop()
-    s3fs.S3FileSystem.clear_instance_cache()  # they remember this server's address
-
-
-def test_s3(expected, bucket, store):
-    url = f"{bucket}/sweep.zarr"
-    inline(LINEAR, url, *SWEEP[:-1], "seed=0")
-    command("run", LINEAR, "-m", *SWEEP, "cluster.workers=1", f"store={url}")
-    xr.testing.assert_equal(xr.open_zarr(url).load(), expected)
-    assert "bit for bit" in command("reproduce", url, "cluster=inline").stdout
-    with pytest.raises(zakai.ZakaiError, match="can't be written"):
-        inline(LINEAR, "s3://no-such-bucket/run.zarr", *SMALL)
-
-
-def test_a_name_like_a_pattern_touches_no_other_store(bucket):
-    import s3fs
-
-    files, words = (
-        s3fs.S3FileSystem(use_listings_cache=False),
-        ("solvers=exact", "time.snapshots=2"),
-    )
-    inline("nile", f"{bucket}/run1.zarr", *words)
-    before = files.find(f"{bucket}/run1.zarr")
-    with pytest.raises(zakai.ZakaiError, match="no scheduler answers"):
-        no_scheduler = ["cluster.address=tcp://127.0.0.1:1", "cluster.timeout=0.2"]
-        zakai.run("nile", [f"store={bucket}/run[1].zarr", *words, *no_scheduler])
-    assert not files.find(f"{bucket}/run[1].zarr")
-    for _ in range(2):
-        inline("nile", f"{bucket}/run[1].zarr", *words)
-    assert files.find(f"{bucket}/run1.zarr") == before
-
-
-def test_a_lease_keeps_a_second_command_out_of_an_object_store(bucket):
-    from zakai.store.location import Location
-    from zakai.store.lock import locked
-
+def test_workers_that_come_late_and_a_scheduler_that_is_lost(undisturbed, store):
     with (
-        locked(Location.of(f"{bucket}/run.zarr")),
-        pytest.raises(zakai.ZakaiError, match="another command"),
+        scheduler(store.with_name("cluster")) as started,
+        watched(
+            ZAKAI,
+            "run",
+            *LONG,
+            f"cluster.address={started.address}",
+            "cluster.timeout=20",
+            f"store={store}",
+        ) as run,
     ):
-        inline(LINEAR, f"{bucket}/run.zarr", *SMALL)
+        wait_until(lambda: "waiting, no workers" in run.errors())
+        with worker(started.address):
+            wait_until(lambda: batch_pieces(store))
+            started.kill()
+            assert run.wait(120) == 1
+    assert "The scheduler was lost" in run.errors() and "Traceback" not in run.errors()
+    xr.testing.assert_equal(inline(LONG[0], store, *LONG[1:]), undisturbed)
+
+
+def test_workers_that_are_paused_for_memory_are_named(store):
+    with (
+        scheduler(store.with_name("cluster")) as started,
+        worker(started.address, "--memory-limit", "20MB"),
+        Client(started.address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1)
+        words = (f"cluster.address={started.address}", "cluster.timeout=3")
+        errors = command("run", LINEAR, *SMALL, *words, expect=1).stderr
+    assert "waiting, all workers are paused for memory" in errors
+    assert "Give each more" in errors
+
+
+KILLER = """
+import os, pathlib, sys
+import zakai.tasks.batches as batches
+
+def dask_setup(worker, sum_levels=batches.sum_levels):
+    def deadly(job, *arguments):
+        deaths = pathlib.Path("{deaths}")
+        if job._seed == 1 and deaths.stat().st_size < {most}:
+            deaths.write_text(deaths.read_text() + "x")
+            os._exit(1)
+        return sum_levels(job, *arguments)
+    batches.sum_levels = deadly
+"""
+
+
+@pytest.mark.parametrize(("deaths", "status"), [(2, "complete"), (99, "failed")])
+def test_only_a_task_that_always_ends_its_worker_is_blamed(store, deaths, status):
+    Path("deaths").touch()
+    Path("killer.py").write_text(KILLER.format(deaths=Path("deaths").absolute(), most=deaths))
+    variables = {
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": f"['{Path('killer.py').absolute()}']",
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+    }
+    words = (LINEAR, "-m", *SMALL, "time.step=0.02", "seed=0,1,2", "cluster.workers=1")
+    command("run", *words, f"store={store}", env=os.environ | variables, expect=deaths > 2)
+    assert group(store, "runs").status.values.tolist() == ["complete", status, "complete"]
 
 
 @pytest.mark.parametrize(

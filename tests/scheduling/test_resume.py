@@ -4,29 +4,31 @@ import errno
 import os
 import signal
 import subprocess
+from pathlib import Path
+from unittest import mock
 
 import psutil
 import pytest
 import xarray as xr
 
 import zakai
-from tests.commands import SMALL, ZAKAI, batch_pieces, command, group, inline, pieces, wait_until
-from zakai.store.location import Location
-
-# Long enough to be interrupted, and no whole number of batches.
-LONG = (
-    "linear",
-    "paths=1500001",
-    "time.step=0.001",
-    "time.snapshots=3",
-    "solvers=[monte_carlo,exact]",
+from tests.commands import (
+    SMALL,
+    ZAKAI,
+    batch_pieces,
+    command,
+    computed,
+    group,
+    inline,
+    loose_pieces,
+    pieces,
+    wait_until,
 )
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    store = tmp_path_factory.mktemp("undisturbed") / "run.zarr"
-    return inline(LONG[0], store, *LONG[1:])
+from tests.scheduling.clusters import LONG
+from zakai.scheduling import expansion, task
+from zakai.store import packs
+from zakai.store.location import Location
+from zakai.store.packs import StoredPieces
 
 
 @pytest.fixture
@@ -87,9 +89,10 @@ def test_kill_9_of_everything(undisturbed, started, store):
     final = undisturbed.sel(solver="monte_carlo").isel(time=-1)
     assert so_far.ess < final.ess
 
-    before = pieces(store)
-    xr.testing.assert_equal(inline(LONG[0], store, *LONG[1:]), undisturbed)
-    assert before.items() < pieces(store).items()
+    before = loose_pieces(store)
+    with computed() as names:
+        xr.testing.assert_equal(inline(LONG[0], store, *LONG[1:]), undisturbed)
+    assert names and not names & before
 
 
 @pytest.mark.parametrize(
@@ -134,12 +137,13 @@ def test_a_full_disk(small, store, monkeypatch, full_after):
 
 @pytest.mark.parametrize("damage", ["flipped", "cut", "gone", "metadata", "swapped"])
 def test_a_damaged_summary_is_computed_again(small, store, damage):
-    inline("linear", store, *SMALL)
+    with mock.patch.object(StoredPieces, "pack_all"):
+        inline("linear", store, *SMALL)
     before, (name,) = pieces(store), batch_pieces(store)
     piece = store / "summaries" / name
     chunk, content = piece / "c/0", (piece / "c/0").read_bytes()
     if damage == "swapped":
-        other = store / "summaries" / min(before.keys() - {name})
+        other = store / "summaries" / min(before - {name})
         for key in ("c/0", "zarr.json"):
             (piece / key).write_bytes((other / key).read_bytes())
     elif damage == "metadata":
@@ -150,15 +154,44 @@ def test_a_damaged_summary_is_computed_again(small, store, damage):
         middle = len(content) // 2
         flipped = bytes([content[middle] ^ 1]) + content[middle + 1 :]
         chunk.write_bytes(content[:middle] + (flipped if damage == "flipped" else b""))
-    xr.testing.assert_equal(inline("linear", store, *SMALL), small)
-    assert {key for key, at in pieces(store).items() if at != before[key]} == {name}
+    with computed() as names:
+        xr.testing.assert_equal(inline("linear", store, *SMALL), small)
+    assert names == {name}
+
+
+@pytest.mark.parametrize(("place", "lost"), [(5, 1), (-20, None), (-1, None)])
+def test_a_damaged_pack_is_mended(small, store, place, lost):
+    inline("linear", store, *SMALL)
+    every, (pack,) = pieces(store), store.glob("summaries/*.pack")
+    content = bytearray(pack.read_bytes())
+    content[place] = 0xFF
+    pack.write_bytes(content)
+    for expected in (lost or len(every), 0):
+        with computed() as names:
+            xr.testing.assert_equal(inline("linear", store, *SMALL), small)
+        assert len(names) == expected
+
+
+def test_the_files_do_not_grow_with_the_paths(store, monkeypatch):
+    monkeypatch.setattr(packs, "MOST_LOOSE", 4)
+    monkeypatch.setattr(expansion, "_task_width", lambda *_: 1)
+    words, most, save = ("linear", "batch_size=256", "time.snapshots=3"), [], task.pieces.save
+
+    def counted(*arguments):
+        most.append(len(loose_pieces("many.zarr")))
+        return save(*arguments)
+
+    monkeypatch.setattr(task.pieces, "save", counted)
+    for name, paths in (("few.zarr", 4096), ("many.zarr", 25000)):
+        inline(words[0], name, *words[1:], f"paths={paths}")
+    assert len(pieces("many.zarr")) > 90 and max(most) == 3
+    assert len([*Path("few.zarr").rglob("*")]) == len([*Path("many.zarr").rglob("*")])
 
 
 def test_raising_paths_reuses_the_batches(store):
     words = ("linear", store, "batch_size=256", "time.snapshots=3")
     inline(*words, "paths=4096")
-    before = batch_pieces(store)
-    raised = inline(*words, "paths=10000")
-    computed = batch_pieces(store).items() - before.items()
-    assert sum(int(name.split(".")[2]) for name, _ in computed) == 10000 - 4096
+    with computed() as names:
+        raised = inline(*words, "paths=10000")
+    assert sum(int(name.split(".")[2]) for name in names if "." in name) == 10000 - 4096
     xr.testing.assert_equal(raised, inline("linear", "fresh.zarr", *words[2:], "paths=10000"))

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import zakai
-from tests.commands import SMALL, command, group, inline, pieces
+from tests.commands import SMALL, command, computed, group, inline
 from tests.problems import CASES
 
 LINEAR = str(CASES / "linear" / "experiment.yaml")
@@ -27,10 +27,9 @@ def test_each_run_of_a_sweep_is_the_run_alone(store):
 
 def test_shared_references_are_solved_once_and_new_values_reuse_the_old(store):
     inline(LINEAR, store, *QUICK, "seed=0")
-    first = pieces(store)
-    inline(LINEAR, store, *QUICK, "seed=0,1,2")
-    assert first.items() <= pieces(store).items()
-    assert len(pieces(store)) - len(first) == 2 * 2  # each seed's paths and its step's bias
+    with computed() as names:
+        inline(LINEAR, store, *QUICK, "seed=0,1,2")
+    assert len(names) == 2 * 2  # each seed's paths and its step's bias
     assert group(store).seed.values.tolist() == [0, 1, 2]
 
 

@@ -53,6 +53,12 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         parser.add_argument(
             "--config-dir", "-cd", metavar="DIR", help="a folder of your own config groups"
         )
+        parser.add_argument(
+            "--cfg", "-c", choices=["job"], help="print the composed experiment, and run nothing"
+        )
+        parser.add_argument(
+            "--resolve", action="store_true", help=argparse.SUPPRESS
+        )  # it always is
     if command in ("report", "simulate"):
         default = "beside the store" if command == "report" else "standard output"
         parser.add_argument(
@@ -67,12 +73,14 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         parser.error("give the path of a store")
     if arguments.overrides and command in ("show", "report"):
         parser.error(f"{command} takes no overrides, so not '{arguments.overrides[0]}'")
+    if takes_experiment and arguments.resolve and not arguments.cfg:
+        parser.error("--resolve goes with --cfg job")
     arguments.command, arguments.subject = command, subjects[0] if subjects else None
     return arguments
 
 
 def _is_override(word: str) -> bool:
-    if re.match(r"[+~]*[\w.@]+=", word):
+    if re.match(r"[+~]*(hydra/[\w/]*)?[\w.@]+=", word):
         return len(word) > 255 or not Path(word).exists()
     return bool(re.fullmatch(r"~[\w.]+", word))
 

@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from zakai import api, config
 from zakai.errors import InputError
+from zakai.experiment import Launch, as_yaml
 from zakai.store.location import Location
 
 
@@ -17,6 +18,8 @@ def run(arguments: Namespace) -> int:
         config_dir=arguments.config_dir,
         fitting=arguments.command == "fit",
     )
+    if arguments.cfg:
+        return _print_config(what)
     location, gathered = api.launch(what)
 
     from zakai.report.picture import save_picture
@@ -85,6 +88,8 @@ def simulate(arguments: Namespace) -> int:
     what = config.load(
         arguments.subject, arguments.overrides, multirun=False, config_dir=arguments.config_dir
     )
+    if arguments.cfg:
+        return _print_config(what)
     (experiment,) = what.sweep.experiments
     if what.store:
         raise InputError("simulate writes no store. Name the CSV file with -o FILE.")
@@ -98,4 +103,12 @@ def simulate(arguments: Namespace) -> int:
     drawn = records.by_series(experiment, model)
     chosen = drawn if settings.select is None else {settings.select: records(experiment, model)}
     write_csv(chosen, model.columns, arguments.output or sys.stdout, settings.series)
+    return 0
+
+
+def _print_config(what: Launch) -> int:
+    """One YAML document for each run. Saved as a file, it gives that run again."""
+    cluster = {key: value for key, value in vars(what.cluster).items() if value not in (None, ())}
+    placement = {"cluster": cluster, "store": what.store}
+    print("---\n".join(as_yaml(e.to_json() | placement) for e in what.sweep.experiments), end="")
     return 0

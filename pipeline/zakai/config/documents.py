@@ -13,10 +13,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from zakai.config import bundled, reader
-from zakai.config.settings import Fault, Settings, Tree
+from zakai.config.settings import HYDRA_KEYS, Fault, Settings, Tree
 
 SECTIONS = ("model", "study", "cluster")  # the groups whose option fills the key of the same name
 TOP_LEVEL = "_global_"
+PLACE = "_place_"  # a group of empty files, which show where in the order a section was chosen
 PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
 
 
@@ -31,6 +32,15 @@ class Document:
     def sections_chosen(self) -> set[str]:
         overridden = {getattr(item, "group", "") for item in self.defaults if item.is_override()}
         return {group for group in SECTIONS if f"/{group}" in overridden}
+
+    def defaults_as(self, path: str) -> list[InputDefault]:
+        """Its defaults list, in which each place says which file it is in."""
+        return [
+            ConfigDefault(path=f"{place}/{path}")
+            if (place := getattr(item, "path", "")).startswith(f"/{PLACE}/")
+            else item
+            for item in self.defaults
+        ]
 
 
 def from_file(file: Path, is_experiment: bool) -> Document:
@@ -50,9 +60,11 @@ def _document(settings: Settings, package: str | None) -> Document:
     with settings.blamed():
         if not isinstance(listed, list):
             raise Fault(("defaults",), "must be a list, with lines such as '- model: benes'.")
+        if re.search(r"['\" /]hydra/", str(listed)):
+            raise Fault(("defaults",), f"lists a group of Hydra's own. {HYDRA_KEYS}")
         defaults = _defaults([*({group: option} for group, option in named.items()), *listed])
     if package == TOP_LEVEL:
-        defaults = sorted(map(_from_the_root, defaults), key=lambda item: item.is_override())
+        defaults = _with_places(defaults, len(named))
     return Document(settings.without([(key,) for key in (*named, "defaults")]), defaults, package)
 
 
@@ -70,6 +82,25 @@ def _defaults(entries: list[Any]) -> list[InputDefault]:
         return hydra._create_defaults_list("defaults", OmegaConf.create(entries))
     except (ValueError, OmegaConfBaseException) as error:
         raise Fault(("defaults",), f"is not a Hydra defaults list. {error}") from None
+
+
+def _with_places(defaults: list[InputDefault], named: int) -> list[InputDefault]:
+    """A section is chosen by an override, so that any file may choose it again. Hydra puts that
+    where the group was first listed, so a place is left where this file lists it."""
+    kept: list[InputDefault] = []
+    unplaced: list[InputDefault] = []
+    overrides = []
+    for index, written in enumerate(defaults):
+        is_listed = index >= named and not written.is_override()
+        item = _from_the_root(written)
+        if not item.is_override():
+            kept.append(item)
+            continue
+        overrides.append(item)
+        if (group := getattr(item, "group", "").lstrip("/")) in SECTIONS:
+            (kept if is_listed else unplaced).append(ConfigDefault(path=f"/{PLACE}/{group}"))
+    own = next((index for index, item in enumerate(kept) if item.is_self()), len(kept))
+    return [*kept[:own], *unplaced, *kept[own:], *overrides]
 
 
 def _from_the_root(item: InputDefault) -> InputDefault:

@@ -17,12 +17,13 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
 from zakai.config import bundled, documents
-from zakai.config.documents import SECTIONS
+from zakai.config.documents import PLACE, SECTIONS, Document
 from zakai.config.library import Library
 from zakai.config.settings import Origin, Settings, lookup
 from zakai.errors import InputError, suggest
 
 Source = str | PathLike[str] | Mapping[str, Any]
+Listed = tuple[str, str]  # a file, and the key that its settings go under
 
 GIVEN = "_given_"  # the option under which Hydra finds the experiment that was asked for
 MOST_LOADS = 400  # Hydra loads a file twice each time it is named
@@ -35,6 +36,7 @@ class Choice:
     option: str | None
     place: str
     is_added: bool = False
+    removed: str | None = None  # in ~group=option, the option that must now be chosen
 
 
 class Composer(ConfigRepository):
@@ -60,26 +62,63 @@ class Composer(ConfigRepository):
     def compose(self, choices: Mapping[str, Choice]) -> Settings:
         """The files merged, from the last to the first.
 
-        A section that is chosen by name takes nothing from earlier experiments, and a model with
-        a signal of its own takes nothing from earlier files at all.
+        A section that is chosen by name takes nothing from other experiments that come before that
+        choice, and a model with a signal of its own takes nothing from earlier files at all.
         """
-        settled, has_own_model = set(SECTIONS).intersection(choices), False
+        self._check_removals(choices)
+        order, choosers = self._order(choices)
+        replaced, has_own_model = set(SECTIONS).intersection(choices), False
         merged = Settings(origins={(): self.origins[()]})
         merged.origins.update({(group,): Origin(choice.place) for group, choice in choices.items()})
-        for path, package in reversed(self._defaults_list(choices)):
+        for path, package in reversed(order):
+            group, _, rest = path.partition("/")
+            if group == PLACE:
+                replaced.add(rest.partition("/")[0])
+                continue
             document = self.documents[path]
             settings = document.settings.under(tuple(package.split(".")) if package else ())
-            if path.partition("/")[0] not in SECTIONS:
-                settings = settings.without([(section,) for section in settled])
-                settled |= document.sections_chosen()
-                if "model" not in settled and lookup(settings.tree, ("model", "signal")):
-                    settled, has_own_model = settled | {"model"}, True
+            if group not in SECTIONS:
+                lost = replaced | document.sections_chosen()
+                lost -= {section for section, chooser in choosers.items() if chooser == path}
+                settings = settings.without([(section,) for section in lost])
+                if choosers.get("model") != path and lookup(settings.tree, ("model", "signal")):
+                    replaced.add("model")
+                    has_own_model, choosers = True, choosers | {"model": ""}
             elif has_own_model:
                 settings = settings.without([("model",)])
             merged = settings | merged
         return merged
 
-    def _defaults_list(self, choices: Mapping[str, Choice]) -> list[tuple[str, str]]:
+    def _check_removals(self, choices: Mapping[str, Choice]) -> None:
+        for group, choice in choices.items():
+            if choice.removed is not None:
+                others = {name: each for name, each in choices.items() if name != group}
+                chosen = [p for p, _ in self._defaults_list(others) if p.startswith(f"{group}/")]
+                if chosen[-1:] != [f"{group}/{choice.removed}"]:
+                    raise InputError(
+                        f"{choice.place}: the {group} is not {choice.removed}. To remove whichever "
+                        f"it is, write ~{group}."
+                    )
+
+    def _order(self, choices: Mapping[str, Choice]) -> tuple[list[Listed], dict[str, str]]:
+        """Hydra's list, with each section's files at the place where it was chosen, and the file
+        that chose each."""
+        order = self._defaults_list(choices)
+        choosers: dict[str, str] = {}
+        for path in (path for path in self.documents if path in dict(order)):  # outermost first
+            for section in self.documents[path].sections_chosen() - {*choices, *choosers}:
+                choosers[section] = path
+        places = {f"{PLACE}/{section}/{path}": section for section, path in choosers.items()}
+        moved: list[Listed] = []
+        for path, package in order:
+            if path in places:
+                own = [each for each in order if each[0].startswith(f"{places[path]}/")]
+                moved += [(path, package), *own]
+            elif path.partition("/")[0] not in (PLACE, *choosers):
+                moved.append((path, package))
+        return moved, choosers
+
+    def _defaults_list(self, choices: Mapping[str, Choice]) -> list[Listed]:
         picked = {**choices, "experiment": Choice(GIVEN, self.place)}
         overrides = [_hydra_override(group, choice) for group, choice in picked.items()]
         self.loads = 0
@@ -108,11 +147,13 @@ class Composer(ConfigRepository):
             raise InputError(f"{self.place}: the defaults lists include each other without end.")
         if not self.config_exists(config_path):
             return None
-        document = self.documents[config_path]
-        header = {"package": document.package}
-        return ConfigResult("zakai", config_path, OmegaConf.create(), header, document.defaults)
+        document = self.documents.get(config_path, Document(Settings(), [], None))
+        header, defaults = {"package": document.package}, document.defaults_as(config_path)
+        return ConfigResult("zakai", config_path, OmegaConf.create(), header, defaults)
 
     def config_exists(self, config_path: str) -> bool:
+        if config_path.startswith(f"{PLACE}/"):
+            return True
         if config_path not in self.documents:
             group, _, option = config_path.partition("/")
             beside = self.beside.files(option) if group == "experiment" else []

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -91,8 +92,12 @@ class _Runs:
 
     def __init__(self, library: Library, source: Source, overrides: list[Override]) -> None:
         self.library, self.source, self.overrides = library, source, overrides
-        self.chooses = [_is_choice(override, library) for override in overrides]
         self.composers: dict[str | None, Composer] = {}
+        beside = Library([])
+        if all(override.name != "experiment" for override in overrides):
+            self.composers[None] = Composer(library, source)
+            beside = self.composers[None].beside
+        self.chooses = [_is_choice(override, library, beside) for override in overrides]
         self.composed: dict[tuple[tuple[str, Choice], ...], Settings] = {}
 
     def __iter__(self) -> Iterator[Settings]:
@@ -146,15 +151,19 @@ def _check_request(experiment: Source | None, overrides: list[Override]) -> None
     check_runs(math.prod(len(override.values) for override in overrides), axes)
 
 
-def _is_choice(override: Override, library: Library) -> bool:
-    has_mapping = any(isinstance(value, dict) for value in override.values)
-    return override.key != STORE and not has_mapping and bool(library.options(override.name))
+def _is_choice(override: Override, library: Library, beside: Library) -> bool:
+    """A folder beside the experiment is a group only if it has the very option that is named."""
+    if override.key == STORE or any(isinstance(value, dict) for value in override.values):
+        return False
+    named = {str(override.removed or value) for value in override.values}
+    return bool(library.options(override.name)) or named <= {*beside.options(override.name)}
 
 
 def _choice(override: Override, value: Any) -> Choice:
     if isinstance(value, list) or "${" in str(value):  # Hydra would run a resolver here
         raise InputError(f"{override.place}: name one {override.name}, or sweep with -m and a,b.")
-    return Choice(None if value is None else str(value), override.place, override.prefix == "+")
+    option = None if value is None else str(value)
+    return Choice(option, override.place, override.prefix == "+", override.removed)
 
 
 def _overridden(settings: Settings, override: Override, value: Any) -> Settings:
@@ -177,7 +186,24 @@ def _overridden(settings: Settings, override: Override, value: Any) -> Settings:
                 )
         if override.prefix == "~" and lookup(settings.tree, key) is None:
             raise Fault(key, "is not set, so it can't be removed.")
+        present = lookup(settings.tree, key)
+        if override.removed is not None and _plain(override.removed) != _plain(present):
+            raise Fault(
+                key, f"is {present}, not {override.removed}. To remove it, write ~{override.name}."
+            )
     return settings.without([key]) if value is None else settings | change
+
+
+def _plain(value: Any) -> Any:
+    """So that 1e3 in an override equals 1000 in a file."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_plain, value)]
+    try:
+        return Decimal(str(value))
+    except ArithmeticError:
+        return str(value).lower() if isinstance(value, bool) else value
 
 
 def _experiment(tree: dict[str, Any], settings: Settings) -> Experiment:

@@ -15,7 +15,7 @@ from hydra.errors import HydraException
 
 from zakai import limits
 from zakai.config.reader import python_value, yaml_value
-from zakai.config.settings import Key, Verbatim
+from zakai.config.settings import HYDRA_KEYS, Key, Verbatim
 from zakai.errors import InputError
 
 RECORD, STORE = ("observations", "file"), ("store",)
@@ -37,6 +37,7 @@ class Override:
     key: Key
     values: tuple[Any, ...]
     is_axis: bool
+    removed: Any = None  # in ~key=value, what the key must now be
 
     @property
     def name(self) -> str:
@@ -66,8 +67,10 @@ def _override(word: str, may_sweep: bool, options: Options) -> Override:
         raise InputError(f"{place}: write it as key=value, with no spaces around '='.")
     prefix, name, text = match[1][:1], match[2].strip(), (match[3] or "").strip()
     key = tuple(name.split("."))
+    if re.match(r"hydra\b", name):
+        raise InputError(f"{place}: {HYDRA_KEYS}")
     if prefix == "~":
-        return Override(place, prefix, key, (None,), False)
+        return Override(place, prefix, key, (None,), False, _value(text, place) if text else None)
     if key in (RECORD, INPUTS_FILE, STORE):
         is_one = key == STORE or not may_sweep or os.path.exists(_path(text) or "")  # noqa: PTH110
         values: list[Any] = [_path(piece) for piece in ([text] if is_one else _pieces(text, place))]

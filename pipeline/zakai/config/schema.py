@@ -10,7 +10,7 @@ from decimal import Decimal
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from zakai.config.settings import Fault, Key
+from zakai.config.settings import HYDRA_KEYS, Fault, Key
 from zakai.errors import suggest
 from zakai.experiment import Cluster, Experiment
 
@@ -121,6 +121,8 @@ def _all_keys(kind: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 
 def _unknown(key: Key, siblings: Iterable[str], others: Iterable[Key] = ()) -> Fault:
+    if key[0].partition(".")[0] == "hydra":
+        return Fault(key, f"is not a key. {HYDRA_KEYS}")
     if "." in key[-1]:
         return Fault(key, "is not a key in a file or a mapping. Nest each part under the last.")
     if len(key) > 1 and key[-1] in _fields(Everything):

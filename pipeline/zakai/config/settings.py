@@ -11,6 +11,11 @@ from zakai.errors import InputError
 Key = tuple[str, ...]
 Tree = dict[str, Any]
 
+HYDRA_KEYS = (
+    "Hydra's launchers and output folders are not used: say where the work runs with cluster= "
+    "(such as cluster=slurm), and where the results go with store=."
+)
+
 
 class Fault(InputError):
     """Something wrong at one key. `Settings.blamed` adds where that key was written."""

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from zakai.scheduling.scheduler import Watcher
 
 PLAIN_LINE_SECONDS = 30  # between lines in a log file, which has no bar
+NEWS_SECONDS = 0.5  # but a new reason to wait is printed once it has lasted so long
 
 
 class ProgressBar(Watcher):
@@ -19,7 +20,7 @@ class ProgressBar(Watcher):
         self._bar = Progress(
             BarColumn(bar_width=24),
             TimeElapsedColumn(),
-            TextColumn("{task.description}"),
+            TextColumn("{task.description}", markup=False),
             console=self._console,
             transient=True,
             refresh_per_second=4,
@@ -30,7 +31,7 @@ class ProgressBar(Watcher):
         self._timed_paths, self._first_at, self._last_at = 0, 0.0, 0.0
         self._printed_at = time.monotonic()
         self._said: set[str] = set()
-        self._stage = ""
+        self._stage, self._text, self._why, self._why_since = "", "", "", 0.0
 
     def __enter__(self) -> Self:
         self._bar.start()
@@ -61,11 +62,24 @@ class ProgressBar(Watcher):
             if total > self._paths:
                 minutes, seconds = divmod(round((total - self._paths) / rate), 60)
                 text += f", {minutes}:{seconds:02} left"
-        text = self._stage + (f"{text}; " if total else "") + f"{self._tasks:,} tasks done"
+        self._text = self._stage + (f"{text}; " if total else "") + f"{self._tasks:,} tasks done"
         # At the full count the bar would stop its clock, though references and studies go on.
-        self._bar.update(self._row, completed=self._paths, total=total + 1, description=text)
-        if self._bar.disable and time.monotonic() - self._printed_at > PLAIN_LINE_SECONDS:
-            self._printed_at = time.monotonic()
+        self._bar.update(self._row, completed=self._paths, total=total + 1)
+        self._why = ""
+        self._show()
+
+    def waiting(self, why: str) -> None:
+        if why != self._why:
+            self._why, self._why_since = why, time.monotonic()
+        self._show()
+
+    def _show(self) -> None:
+        text = "; ".join(filter(None, [self._why and f"waiting, {self._why}", self._text]))
+        self._bar.update(self._row, description=text or "working on the first tasks")
+        now = time.monotonic()
+        is_news = self._why and self._printed_at < self._why_since + NEWS_SECONDS < now
+        if self._bar.disable and text and (is_news or now - self._printed_at > PLAIN_LINE_SECONDS):
+            self._printed_at = now
             self._console.print(text, markup=False, highlight=False, soft_wrap=True)
 
     def doing(self, stage: str) -> None:

@@ -4,11 +4,11 @@ import json
 import re
 from typing import Any
 
-import yaml
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from zakai.experiment import as_yaml
 from zakai.report import fit_tables, numbers
 from zakai.store.read import Results, RunResults
 from zakai.store.variables import FIT
@@ -53,15 +53,7 @@ def print_experiment(results: Results, running: bool) -> None:
 def experiment_text(results: Results) -> str:
     """The resolved experiment as YAML, less the keys that are unset."""
 
-    def given(tree: Any) -> Any:
-        if not isinstance(tree, dict):
-            return tree
-        return {key: given(value) for key, value in tree.items() if value not in (None, [], {})}
-
-    tree = given(json.loads(results.root.attrs["experiment"]))
-    text = yaml.safe_dump(
-        tree, sort_keys=False, allow_unicode=True, width=100, default_flow_style=None
-    )
+    text = as_yaml(json.loads(results.root.attrs["experiment"]))
     swept = json.loads(results.root.attrs["sweep"])
     lines = (f"# swept: {key} = {_abridged(values)}\n" for key, values in swept.items())
     return text + "".join(lines)

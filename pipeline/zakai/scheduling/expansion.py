@@ -7,9 +7,8 @@ from typing import Any
 
 from zakai.digests import digest
 from zakai.scheduling.task import Task
-from zakai.store import pieces
-from zakai.store.location import Location
-from zakai.store.pieces import SUMMARIES, Piece
+from zakai.store.packs import StoredPieces
+from zakai.store.pieces import Piece
 from zakai.tasks.batches import sum_batches
 from zakai.tasks.requests import Call, Paths, Request, Unfinished
 from zakai.tasks.tree import Tree
@@ -21,11 +20,11 @@ TASKS_A_CORE = 8  # so that cores finish together
 class PieceCache:
     """The pieces in a store that one build of zakai made."""
 
-    def __init__(self, location: Location, build: str) -> None:
-        self._location, self._build = location, build
+    def __init__(self, stored: StoredPieces, build: str) -> None:
+        self._stored, self._build = stored, build
         self._names: dict[str, set[str]] = defaultdict(set)  # by request
         self.machines: dict[str, dict[str, str]] = {}  # that made the pieces in use
-        for name in location.names(SUMMARIES):
+        for name in stored.names():
             self._names[name.partition(".")[0]].add(name)
 
     def stem(self, request: Request) -> str:
@@ -38,11 +37,16 @@ class PieceCache:
         """The piece's value, or None if it is missing or damaged."""
         if name not in self.names(name.partition(".")[0]):
             return None
-        piece = pieces.load(self._location, f"{SUMMARIES}/{name}")
-        return piece and self.note(name, piece)
+        piece = self._stored.load(name)
+        return piece and self._used(piece)
 
     def note(self, name: str, piece: Piece) -> Any:
+        """Takes in a piece that a worker has just written, and returns its value."""
         self._names[name.partition(".")[0]].add(name)
+        self._stored.add(name)
+        return self._used(piece)
+
+    def _used(self, piece: Piece) -> Any:
         self.machines[str(piece.machine)] = piece.machine
         return piece.value
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from zakai.errors import ZakaiError
+from zakai.errors import Halt, ZakaiError
 from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.expansion import CallExpansion, PathsExpansion, PieceCache
-from zakai.scheduling.task import Halt, Task
+from zakai.scheduling.task import Task
 from zakai.store.pieces import Piece
 from zakai.tasks.requests import Paths, Plan, Request
 
@@ -39,6 +39,9 @@ class Watcher:
     def task_done(self) -> None: ...
 
     def doing(self, stage: str) -> None: ...
+
+    def waiting(self, why: str) -> None:
+        """Nothing is moving, for this reason. An empty one means that the work goes on."""
 
     def say(self, message: str) -> None: ...
 

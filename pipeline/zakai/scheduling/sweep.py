@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,12 +23,13 @@ from zakai.scheduling.dask_workers import DaskWorkers
 from zakai.scheduling.expansion import PieceCache
 from zakai.scheduling.inline import InlineWorkers
 from zakai.scheduling.scheduler import Scheduler, Watcher, Workers
-from zakai.scheduling.task import cannot_write
+from zakai.scheduling.task import storage_failed
 from zakai.store import write
 from zakai.store.fits import check_fitted_names
 from zakai.store.groups import check_names, result_groups
-from zakai.store.location import Location
+from zakai.store.location import Location, reason
 from zakai.store.manifest import Entry, Manifest
+from zakai.store.packs import StoredPieces
 from zakai.store.tables import LabelledArrays
 from zakai.tasks.requests import Plan
 
@@ -70,12 +71,10 @@ def prepare(sweep: Sweep, source: RecordSource) -> Prepared:
             runs.append(run)
             entries.append(Entry(asked, run.resolved().to_json(), run.problem.record.digest))
     if all(isinstance(run, str) for run in runs):
-        reason = str(runs[0])
+        why = str(runs[0])
         # A fault in the record names its own file.
-        in_the_file = (
-            sweep.source and reason.partition(":")[0].partition(".")[0] in entries[0].asked
-        )
-        raise InputError(f"{sweep.source}: {reason}" if in_the_file else reason)
+        in_the_file = sweep.source and why.partition(":")[0].partition(".")[0] in entries[0].asked
+        raise InputError(f"{sweep.source}: {why}" if in_the_file else why)
     for group in _series_groups(sweep.axes, len(runs)):
         ready = {place: each for place in group if isinstance(each := runs[place], Run)}
         for place, shared in zip(ready, with_shared_snapshots([*ready.values()]), strict=True):
@@ -84,11 +83,9 @@ def prepare(sweep: Sweep, source: RecordSource) -> Prepared:
     for places in zip(*_series_groups(sweep.axes, len(runs)), strict=True):
         if all(isinstance(runs[place], str) for place in places):
             name = sweep.experiments[places[0]].observations
-            reason = str(runs[places[0]])
+            why = str(runs[places[0]])
             raise InputError(
-                reason
-                if repr(name.select) in reason
-                else f"{name.series} {name.select!r}: {reason}"
+                why if repr(name.select) in why else f"{name.series} {name.select!r}: {why}"
             )
     _check_size([run for run in runs if isinstance(run, Run)])
     axes = {key: list(values) for key, values in sweep.axes.items()}
@@ -103,30 +100,45 @@ def carry_out(
     records = {
         r.problem.record.digest: r.problem.record for r in prepared.runs if isinstance(r, Run)
     }
-    with write.claimed(location, manifest, records.values()):
+    with _storage_faults(location), write.claimed(location, manifest, records.values()) as claim:
+        stored = StoredPieces(claim)
         with contextlib.ExitStack() as stack:
-            workers: Workers = InlineWorkers(location)
+            workers: Workers = InlineWorkers(claim)
             if client is not None or cluster.kind != "inline":
-                workers = stack.enter_context(DaskWorkers(location, cluster, client, watcher.say))
-            outcomes, cache = _drive(prepared, location, workers, watcher)
+                workers = stack.enter_context(DaskWorkers(claim, cluster, client, watcher))
+            outcomes, cache = _drive(prepared, stored, workers, watcher)
         errors = [outcome.error for outcome in outcomes if isinstance(outcome, Outcome)]
         if all(isinstance(error, InputError) for error in errors):
             raise errors[0] or AssertionError
         gathered = _gather(manifest, outcomes, cache)
+        write.publish(claim, manifest, gathered.groups, gathered.attributes)
         try:
-            write.publish(location, manifest, gathered.groups, gathered.attributes)
+            stored.pack_all()
         except OSError as error:
-            raise cannot_write(location, error) from error
+            watcher.say(
+                f"The results are stored, but the tasks' files could not be packed into one: "
+                f"{reason(error)}. The same command will try again."
+            )
     return gathered
 
 
 def replay(prepared: Prepared, location: Location) -> Gathered:
     """The results so far, from the pieces in the store. Computes nothing and writes nothing."""
-    return _gather(prepared.manifest, *_drive(prepared, location, None, Watcher()))
+    with _storage_faults(location):
+        outcomes, cache = _drive(prepared, StoredPieces(location), None, Watcher())
+    return _gather(prepared.manifest, outcomes, cache)
+
+
+@contextlib.contextmanager
+def _storage_faults(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise storage_failed(location, error) from error
 
 
 def _drive(
-    prepared: Prepared, location: Location, workers: Workers | None, watcher: Watcher
+    prepared: Prepared, stored: StoredPieces, workers: Workers | None, watcher: Watcher
 ) -> tuple[list[Outcome | str], PieceCache]:
     def caught(sharing: list[Outcome], plan: Plan[None]) -> Plan[None]:
         try:
@@ -139,7 +151,7 @@ def _drive(
         return [o for place in places if isinstance(o := outcomes[place], Outcome) and not o.error]
 
     outcomes = [run if isinstance(run, str) else Outcome(run) for run in prepared.runs]
-    cache, every = PieceCache(location, prepared.manifest.build), range(len(outcomes))
+    cache, every = PieceCache(stored, prepared.manifest.build), range(len(outcomes))
     scheduler = Scheduler(cache, workers, watcher)
     budget = Budget(
         lambda: LONGEST_WAIT * workers.cores if workers else math.inf,

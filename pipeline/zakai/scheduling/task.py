@@ -7,17 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from zakai import provenance
-from zakai.errors import RunError, ZakaiError
+from zakai.errors import Halt, RunError, ZakaiError
 from zakai.inference.likelihood import Target
 from zakai.problem.problem import Problem
 from zakai.scheduling.allocator import keep_freed_memory
 from zakai.store import nodes, pieces
 from zakai.store.location import Location, reason
 from zakai.store.pieces import SUMMARIES, Piece
-
-
-class Halt(RunError):
-    """Stops the whole command, where another error fails one run."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +52,13 @@ def perform(
     try:
         return pieces.save(location, f"{SUMMARIES}/{task.name}", value)
     except OSError as error:
-        return cannot_write(location, error)
+        return storage_failed(location, error)
 
 
-def cannot_write(location: Location, error: OSError) -> Halt:
+def storage_failed(location: Location, error: OSError) -> Halt:
     return Halt(
-        f"{location.url} can't be written: {reason(error)}. What was finished is kept: mend that, "
-        "and run the same command again."
+        f"{location.url} can't be written or read: {reason(error)}. What was finished is kept: "
+        "mend that, and run the same command again."
     )
 
 
@@ -81,5 +77,5 @@ def worker_fault(location: Location, build: str) -> str | None:
         cause = reason(error)
     return (
         f"can't reach {location.url}: {cause}. Put the store on a file system that the workers "
-        "share, or in an object store whose credentials they have."
+        "share, or in an object store whose credentials they have, and run the same command again."
     )

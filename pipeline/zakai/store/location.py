@@ -1,15 +1,21 @@
 """A store's files, on a disk or behind any fsspec URL."""
 
 import contextlib
+import functools
 import os
+import tempfile
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from zakai.errors import InputError
+from zakai.store.patience import Result, patiently
+
+
+def _unguarded() -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,9 @@ class Location:
     """Where a store is, with the few operations on files that it needs."""
 
     url: str  # absolute, so that it means the same to a worker
+    patience: float = 0.0  # the seconds for which a fault that may pass is tried again
+    # Called before each change. It raises once this command may no longer write.
+    guard: Callable[[], None] = field(default=_unguarded, compare=False)
 
     @classmethod
     def of(cls, store: object) -> "Location":
@@ -39,13 +48,12 @@ class Location:
         """With links followed, to tell whether two locations are one."""
         return str(Path(self.url).resolve()) if self.is_local else self.url
 
-    @cached_property
+    @property
     def filesystem(self) -> Any:
-        import fsspec
-
         protocol = self.url.partition("://")[0]
+        settings = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
         try:
-            return fsspec.filesystem(protocol, use_listings_cache=False, skip_instance_cache=True)
+            return _client(protocol, os.getpid(), tuple(settings))
         except ImportError as error:
             cure = "Install the extra zakai[s3], which brings s3fs." if protocol == "s3" else error
             raise InputError(f"store={self.url} needs a library that is missing. {cure}") from None
@@ -59,33 +67,74 @@ class Location:
     def path(self, key: str) -> str:
         return f"{self.url}/{key}" if key else self.url
 
-    def read(self, key: str) -> bytes | None:
+    def patiently(self, operation: Callable[[], Result]) -> Result:
+        return patiently(operation, self.patience, self.is_local)
+
+    def read(self, key: str, start: int | None = None, end: int | None = None) -> bytes | None:
+        """The file or a slice of it, or None if there is no such file."""
+
+        def from_a_disk() -> bytes:
+            with Path(self.path(key)).open("rb") as file:
+                first, last, _ = slice(start, end).indices(os.fstat(file.fileno()).st_size)
+                file.seek(first)
+                return file.read(max(last - first, 0))
+
+        def from_an_object() -> bytes:
+            return self.filesystem.cat_file(self.path(key), start=start, end=end)
+
         try:
-            if self.is_local:
-                return Path(self.path(key)).read_bytes()
-            return self.filesystem.cat_file(self.path(key))
+            return self.patiently(from_a_disk if self.is_local else from_an_object)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def write(self, key: str, content: bytes) -> None:
         """Readers see the old content or the new, never a part."""
-        if not self.is_local:
-            self.filesystem.pipe_file(self.path(key), content)
-            return
-        target = Path(self.path(key))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-        try:
-            partial.write_bytes(content)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        self.guard()
+        if self.is_local:
+            self.write_with(key, lambda file: file.write(content), durable=False)
+        else:
+            self.patiently(lambda: self.filesystem.pipe_file(self.path(key), content))
+
+    def write_with(self, key: str, fill: Callable[[IO[bytes]], Any], durable: bool = True) -> None:
+        """Like `write`, for what is too large to hold. If `durable`, it outlasts a power cut."""
+
+        def on_a_disk() -> None:
+            target = Path(self.path(key))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+            try:
+                with partial.open("wb") as file:
+                    fill(file)
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
+                partial.replace(target)
+            finally:
+                partial.unlink(missing_ok=True)
+
+        def as_an_object() -> None:
+            with tempfile.NamedTemporaryFile() as file:
+                fill(file)
+                file.flush()
+                self.filesystem.put_file(file.name, self.path(key))
+
+        self.guard()
+        self.patiently(on_a_disk if self.is_local else as_an_object)
+
+    def create(self, key: str, content: bytes) -> None:
+        """Of several commands that try this at once, all but one get a FileExistsError."""
+        if self.is_local:
+            with Path(self.path(key)).open("xb") as file:
+                file.write(content)
+        else:
+            self.filesystem.pipe_file(self.path(key), content, mode="create")
 
     def names(self, folder: str = "") -> list[str]:
+        path = self.path(folder)
         with contextlib.suppress(FileNotFoundError):
             if self.is_local:
-                return [entry.name for entry in Path(self.path(folder)).iterdir()]
-            entries = self.filesystem.ls(self.path(folder), detail=False)
+                return self.patiently(lambda: [entry.name for entry in Path(path).iterdir()])
+            entries = self.patiently(lambda: self.filesystem.ls(path, detail=False))
             return [entry.rstrip("/").rpartition("/")[2] for entry in entries]
         return []
 
@@ -93,7 +142,7 @@ class Location:
         """The keys of all the files below a folder. A link counts as a file."""
         if not self.is_local:
             root = self.filesystem._strip_protocol(self.url)
-            below = self.filesystem.find(self.path(folder))
+            below = self.patiently(lambda: self.filesystem.find(self.path(folder)))
             yield from (path.removeprefix(root).strip("/") for path in below)
             return
         path = Path(self.path(folder))
@@ -105,20 +154,29 @@ class Location:
 
     def remove(self, key: str) -> None:
         """One file, by its exact name, and the folders in the store that this leaves empty."""
+        self.guard()
         if not self.is_local:
-            with contextlib.suppress(FileNotFoundError):
-                self.filesystem.rm_file(self.path(key))  # `rm` would read [1] or * as a pattern
+            with contextlib.suppress(FileNotFoundError):  # `rm` would read [1] or * as a pattern
+                self.patiently(lambda: self.filesystem.rm_file(self.path(key)))
             return
         folders = [Path(self.url, parent) for parent in Path(key).parents[:-1]]
         if any(folder.is_symlink() for folder in folders):
             return
-        Path(self.path(key)).unlink(missing_ok=True)
+        self.patiently(lambda: Path(self.path(key)).unlink(missing_ok=True))
         with contextlib.suppress(OSError):
             for folder in folders:
                 folder.rmdir()
 
-    def __getstate__(self) -> dict[str, str]:
-        return {"url": self.url}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Location, (self.url, self.patience)
+
+
+@functools.cache
+def _client(protocol: str, *_identity: object) -> Any:
+    """One a process, where fsspec would keep one a thread, with credentials that have changed."""
+    import fsspec
+
+    return fsspec.filesystem(protocol, use_listings_cache=False, skip_instance_cache=True)
 
 
 def reason(error: Exception) -> str:

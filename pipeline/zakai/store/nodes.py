@@ -18,6 +18,7 @@ from zakai.estimate import Array
 from zakai.store.location import Location
 
 METADATA = "zarr.json"
+FILES_OF_ONE_CHUNK = (METADATA, "c/0")
 
 
 def write_array(
@@ -49,10 +50,9 @@ def write_array(
     return json.loads(files[METADATA].to_bytes())
 
 
-def read_one_chunk(location: Location, path: str) -> tuple[Array, dict[str, Any]]:
-    """A flat array and its attributes. Raises whatever its damage leads to."""
+def one_chunk(contents: Mapping[str, bytes | None]) -> tuple[Array, dict[str, Any]]:
+    """A flat array and its attributes, from its files. Raises whatever its damage leads to."""
     buffer = default_buffer_prototype().buffer
-    contents = {key: location.read(f"{path}/{key}") for key in (METADATA, "c/0")}
     files = {key: buffer.from_bytes(content) for key, content in contents.items() if content}
     with warnings.catch_warnings(action="ignore"):
         array = zarr.open_array(MemoryStore(files, read_only=True), mode="r", zarr_format=3)

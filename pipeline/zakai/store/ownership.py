@@ -14,9 +14,13 @@ _OF_A_NODE = rf"(?:zarr\.json|c(?:/\d+)*|(?:c/(?:\d+/)*)?{_PARTIAL})"
 _OF_A_GROUP = rf"(?:zarr\.json|{_PARTIAL})"
 _DIGEST = "[0-9a-f]{20}"
 _OF_A_CLAIM = re.compile(
-    rf"{_PARTIAL}|{SUMMARIES}/{_OF_A_GROUP}|{INPUTS}/(?:\.lock|{_OF_A_GROUP}|{_DIGEST}/{_OF_A_NODE})"
+    rf"{_PARTIAL}|{SUMMARIES}/{_OF_A_GROUP}|{INPUTS}/(?:\.lock|\.lease|{_OF_A_GROUP}|{_DIGEST}/{_OF_A_NODE})"
 )
-_OF_A_TASK = re.compile(rf"{SUMMARIES}/{_DIGEST}(?:\.\d+\.\d+)?/{_OF_A_NODE}")
+PIECE = re.compile(rf"{_DIGEST}(?:\.\d+\.\d+)?")
+PACK = re.compile(r"(\d{8})\.pack")
+OF_A_PIECE = re.compile(rf"{SUMMARIES}/({PIECE.pattern})/{_OF_A_NODE}")
+HALF_A_PACK = re.compile(rf"{SUMMARIES}/{_PARTIAL}")
+_OF_A_TASK = re.compile(rf"{OF_A_PIECE.pattern}|{SUMMARIES}/{PACK.pattern}")
 _RESULT_GROUP = (
     rf"(?:{OBSERVATIONS}|{STUDY}|{RUNS}|(?:{FILTERED}|{SMOOTHED})_?|(?:{GRIDS}|{RECORDS})(?:/\d+)?)"
 )

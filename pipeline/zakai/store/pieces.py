@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,13 +64,15 @@ def save(location: Location, path: str, value: Any) -> Piece:
 
 def load(location: Location, path: str) -> Piece | None:
     """None if it is missing or damaged."""
+    return decoded(path, {key: location.read(f"{path}/{key}") for key in nodes.FILES_OF_ONE_CHUNK})
+
+
+def decoded(path: str, files: Mapping[str, bytes | None]) -> Piece | None:
     try:
-        words, about = nodes.read_one_chunk(location, path)
+        words, about = nodes.one_chunk(files)
         if about["checksum"] != _checksum(path, words, about["layout"]):
             return None
         return Piece(_rebuilt(json.loads(about["layout"]), [words[1:]]), dict(about["machine"]))
-    except PermissionError:
-        raise
     except Exception:  # damage can surface as nearly any error of the codecs
         return None
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from zakai.errors import InputError
+from zakai.errors import InputError, ZakaiError
 from zakai.record import Record
 from zakai.store import nodes, ownership, pieces
 from zakai.store.compatibility import conflicts
@@ -21,10 +21,13 @@ from zakai.store.variables import OF_A_FIT, ROOT, RUNS, VARIABLES, names_in
 
 
 @contextlib.contextmanager
-def claimed(location: Location, manifest: Manifest, records: Iterable[Record]) -> Iterator[None]:
+def claimed(
+    location: Location, manifest: Manifest, records: Iterable[Record]
+) -> Iterator[Location]:
     """Makes the store, or checks that the sweep keeps all that it holds, and locks it.
 
-    Bad input that comes to light inside leaves the store as it was found.
+    Gives the location to write through. Bad input that comes to light inside leaves the store as
+    it was found.
     """
     with contextlib.ExitStack() as held:
         try:
@@ -33,7 +36,7 @@ def claimed(location: Location, manifest: Manifest, records: Iterable[Record]) -
                 raise InputError(
                     f"{location.url} holds files that are no zakai store. Choose another store=."
                 )
-            held.enter_context(locked(location))
+            location = held.enter_context(locked(location))
             stored = read_contents(location)
             if stored and (keys := conflicts(stored, manifest)):
                 raise InputError(
@@ -43,14 +46,14 @@ def claimed(location: Location, manifest: Manifest, records: Iterable[Record]) -
                 )
             before = {path: nodes.read_metadata(location, path) for path in (ROOT, INPUTS)}
             _begin(location, manifest, records, extending=bool(stored and stored.published))
-        except InputError:
+        except ZakaiError:
             raise
         except Exception as error:  # each filesystem has errors of its own
             raise InputError(
                 f"{location.url} can't be written: {reason(error)}. Choose another store=."
             ) from error
         try:
-            yield
+            yield location
         except InputError:
             if stored is None:
                 ownership.remove_new_store(location, with_folder=new_folder)

@@ -9,6 +9,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -19,26 +20,33 @@ from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
 from zakai.errors import InputError
+from zakai.file_locks import has_flock
+from zakai.montecarlo.backend.vector.pruning import prune
 
 # numba watches only the file that defines a kernel, not the files of the helpers that it inlines.
 _HELPERS = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
 
 
 def cache_folder() -> Path:
-    """A folder that only this user can enter: in $ZAKAI_CACHE, the XDG cache or the temp folder."""
+    """A folder that only this user can enter: in $ZAKAI_CACHE, the XDG cache or the temp folder.
+    One with no file locks is passed over, since workers could then load each other's half."""
     if chosen := os.environ.get("ZAKAI_CACHE"):
         try:
-            return _make_private(Path(chosen).expanduser().absolute() / "kernels")
+            if has_flock(folder := _make_private(Path(chosen).expanduser().absolute() / "kernels")):
+                return folder
         except OSError as error:
             raise InputError(
                 f"ZAKAI_CACHE={chosen} can't hold compiled kernels: {error}. "
                 "Set it to a folder of your own, or unset it."
             ) from error
-    with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        return _make_private(caches.absolute() / "zakai" / "kernels")
-    with contextlib.suppress(OSError):
-        return _make_private(Path(tempfile.gettempdir()) / f"zakai-kernels-{_user()}")
+    places = (
+        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "zakai/kernels"),
+        lambda: Path(tempfile.gettempdir()) / f"zakai-kernels-{_user()}",
+    )
+    for place in places:
+        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
+            if has_flock(folder := _make_private(place().absolute())):
+                return folder
     return _folder_of_this_process()
 
 
@@ -56,7 +64,7 @@ def keep_on_disk(kernel: Any) -> Any:
     def compile_once(signature: Any) -> Any:
         folder = cache_folder() / name
         # Always in this order: numba already holds its lock when one kernel calls another.
-        with global_compiler_lock, FileLock(f"{folder}.lock"):
+        with global_compiler_lock, _in_use(folder):
             checksum = folder / "checksum"
             if not checksum.exists() or checksum.read_bytes() != _checksum(folder):
                 shutil.rmtree(folder, ignore_errors=True)
@@ -66,6 +74,7 @@ def keep_on_disk(kernel: Any) -> Any:
                 load_or_compile(signature)
                 if kernel.stats.cache_misses.total() > misses:
                     write_atomically(checksum, _checksum(folder))
+                    prune(folder.parent)
             return load_or_compile(signature)  # now from memory
 
     kernel.compile = compile_once
@@ -79,13 +88,23 @@ def write_atomically(path: Path, content: bytes) -> None:
     Path(partial.name).replace(path)
 
 
+@contextlib.contextmanager
+def _in_use(entry: Path) -> Iterator[None]:
+    """Locks an entry of the cache, and dates its last use."""
+    lock = Path(f"{entry}.lock")
+    with FileLock(lock) if has_flock(entry.parent) else contextlib.nullcontext():
+        yield
+    with contextlib.suppress(OSError):
+        lock.touch()
+
+
 @functools.cache
 def _import_source(source: str) -> ModuleType:
     content = source.encode()
     name = f"zakai_kernel_{_fingerprint(content)}"
     path = cache_folder() / f"{name}.py"
     # Rewriting a sound file would change its date, and numba would compile it again.
-    with FileLock(f"{path}.lock"):
+    with _in_use(path):
         if not path.exists() or path.read_bytes() != content:
             write_atomically(path, content)
     module = sys.modules[name] = ModuleType(name)

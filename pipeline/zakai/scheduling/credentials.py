@@ -1,0 +1,42 @@
+"""Who may join a cluster that zakai starts."""
+
+from pathlib import Path
+
+from distributed import Security
+
+from zakai.errors import InputError
+
+ROLES = ("client", "scheduler", "worker")
+
+
+def own_credentials() -> Security | None:
+    """Those in Dask's settings, if any. A role that has no certificate uses another's."""
+    settings = Security()
+    given = {role: settings.get_tls_config_for_role(role) for role in ROLES}
+    fallback = next((each for each in given.values() if each["cert"]), None)
+    if fallback is None:
+        return temporary_credentials() if settings.require_encryption else None
+    files = {"tls_ca_file": fallback["ca_file"]}
+    for role, each in given.items():
+        pair = each if each["cert"] else fallback
+        files |= {f"tls_{role}_cert": pair["cert"], f"tls_{role}_key": pair["key"] or pair["cert"]}
+    for name, file in files.items():
+        if not (file and ("\n" in file or Path(file).is_file())):
+            setting = name.replace("ca_file", "ca-file").replace("_", ".")
+            raise InputError(
+                f"cluster: Dask's setting distributed.comm.{setting} is {file}, and must name a "
+                "file. Correct it, or remove Dask's TLS settings."
+            )
+    # The workers may start in other folders.
+    files = {name: f if "\n" in f else str(Path(f).absolute()) for name, f in files.items()}
+    return Security(require_encryption=True, **files)
+
+
+def temporary_credentials() -> Security:
+    """A certificate that one cluster alone knows."""
+    try:
+        return Security.temporary()
+    except ImportError:
+        raise InputError(
+            "cluster: temporary credentials need cryptography. Install the extra zakai[slurm]."
+        ) from None

@@ -1,0 +1,130 @@
+"""Workers on a real SLURM, of one node on loopback."""
+
+import os
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import dask
+import pytest
+import xarray as xr
+from distributed import Client, Security
+from filelock import FileLock
+
+import zakai
+from tests.commands import (
+    PROJECT,
+    SMALL,
+    ZAKAI,
+    batch_pieces,
+    command,
+    group,
+    inline,
+    wait_until,
+)
+from tests.scheduling.clusters import (
+    BIN,
+    LINEAR,
+    LONG,
+    SWEEP,
+    watched,
+)
+from zakai.experiment import Cluster
+from zakai.scheduling.slurm import job_options
+
+ON_SLURM = ("cluster=slurm", "cluster.interface=lo")
+
+
+@pytest.fixture
+def slurm(needs, monkeypatch):
+    needs("slurmctld", "slurmd", "sbatch", "munged", root=True)
+    script = Path(__file__).with_name("one_node_slurm.sh")
+    with (
+        FileLock(Path(tempfile.gettempdir(), "zakai-tests-slurm.lock")),  # its ports are fixed
+        subprocess.Popen(
+            [script, "bash", "-c", "echo $SLURM_CONF; read"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process,
+    ):
+        monkeypatch.setenv("SLURM_CONF", process.stdout.readline().strip())
+        monkeypatch.setenv("PATH", f"{BIN}:{os.environ['PATH']}")
+        yield
+        left = jobs("PENDING,RUNNING")
+        subprocess.run(["scancel", "--user=root"])
+    assert not left
+
+
+def jobs(states="RUNNING"):
+    return subprocess.check_output(["squeue", "-h", "-t", states, "-o", "%i"], text=True).split()
+
+
+def test_the_workflow_s_job_submits_the_workers_jobs(expected, store, slurm):
+    refused = command("run", LINEAR, *ON_SLURM, "cluster.queue=nowhere", expect=2)
+    assert "SLURM refuses the workers' job" in refused.stderr
+    words = (LINEAR, "-m", *SWEEP, "cluster.interface=lo", f"store={store}")
+    subprocess.run(["sbatch", "--wait", PROJECT / "workflows/slurm.sbatch", *words], timeout=300)
+    assert f"store: {store}" in next(Path().glob("zakai-*.out")).read_text()
+    xr.testing.assert_equal(group(store), expected)
+
+
+def test_a_run_outlasts_three_jobs_of_two_cores_and_admits_no_stranger(store, slurm):
+    store = store.parent / "a folder" / store.name
+    words = (LONG[0], *LONG[2:], "paths=12000001")
+    with watched(ZAKAI, "run", *words, *ON_SLURM, "cluster.cores=2", f"store={store}") as run:
+        ended = []
+        while len(ended) < 3:
+            (job,) = wait_until(lambda: {*jobs()} - {*ended})
+            before = batch_pieces(store)
+            wait_until(lambda: batch_pieces(store) - before)  # noqa: B023
+            if not ended:
+                check_that_strangers_are_turned_away(job, store)
+            subprocess.run(["scancel", job], check=True)
+            ended.append(job)
+        assert run.wait(300) == 0, run.errors()
+    assert "waiting, no workers: 1 job starting" in run.errors()
+    assert not list(store.parent.glob(".zakai-jobs-*"))
+    xr.testing.assert_equal(group(store), inline(words[0], "quiet.zarr", *words[1:]))
+
+
+def check_that_strangers_are_turned_away(job, store):
+    script = subprocess.check_output(["scontrol", "write", "batch_script", job, "-"], text=True)
+    (address,) = re.findall(r"tls://127\.0\.0\.1:\d+", script)
+    (private,) = store.parent.glob(".zakai-jobs-*")
+    assert not private.stat().st_mode & 0o077
+    assert "PRIVATE KEY" not in script
+    (certificate,), (key,) = (map(str, private.glob(f"*.{kind}.*")) for kind in ("cert", "key"))
+    own = Security(tls_ca_file=certificate, tls_client_cert=certificate, tls_client_key=key)
+    Client(address, security=own, set_as_default=False).close()
+    trusting = Security.temporary()
+    trusting.tls_ca_file = certificate  # so that it is the scheduler which refuses
+    for where, security in ((address.replace("tls", "tcp"), None), (address, trusting)):
+        with pytest.raises(OSError, match=r"Timed out|closed"):
+            Client(where, security=security, timeout=0.5, set_as_default=False)
+
+
+def test_jobs_that_die_at_once_stop_the_command_with_their_log(store, slurm):
+    dying = "cluster.prologue=['echo no such module >&2', 'exit 1']"
+    errors = command("run", LINEAR, *SMALL, *ON_SLURM, dying, expect=1, timeout=200).stderr
+    assert re.search(r"3 SLURM jobs in a row.*cluster.prologue.*\n  no such module", errors)
+
+
+def test_memory_goes_by_the_core():
+    assert job_options(Cluster("slurm", cores=16))["memory"] == "32000000000B"
+    with pytest.raises(zakai.ZakaiError, match=r"each of its 16 workers.*cluster.memory=16GB"):
+        job_options(Cluster("slurm", cores=16, memory="2GB"))
+
+
+def test_a_site_s_settings_come_between_the_user_s_and_the_defaults():
+    import dask_jobqueue  # noqa: F401
+
+    site = {"cores": 4, "memory": "4GB", "walltime": "02:00:00"}
+    site |= {"job-extra-directives": ["--qos=a"], "job-script-prologue": ["module load b"]}
+    assert job_options(Cluster("slurm"))["walltime"] == "01:00:00"
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        found = job_options(Cluster("slurm", cores=2, directives=("--nice",)))
+    assert (found["memory"], found["walltime"]) == ("2000000000B", "02:00:00")
+    assert found["job_extra_directives"] == ["--qos=a", "--nice"]
+    assert found["job_script_prologue"] == ["module load b"]
