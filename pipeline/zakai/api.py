@@ -180,9 +180,11 @@ def results_of(location: Location, contents: Contents, *, follow_extension: bool
         return Results.stored(location)
     manifest = extension or contents.manifest
     prepared = dataclasses.replace(prepare_stored(location, manifest), manifest=manifest)
-    if "smooth" not in manifest.entries[0].asked:  # the pieces of release 1.0 have no rows
+    if (
+        "smooth" not in manifest.entries[0].asked
+    ):  # the pieces of release 1.0 have no rows, and all its paths
         runs = [
-            run if isinstance(run, str) else dataclasses.replace(run, every_row=False)
+            run if isinstance(run, str) else dataclasses.replace(run, is_current=False)
             for run in prepared.runs
         ]
         prepared = dataclasses.replace(prepared, runs=runs)

@@ -129,7 +129,7 @@ class Experiment:
 class Cluster:
     """Where the work runs. The fields from `queue` on are for SLURM, and describe one job."""
 
-    kind: Literal["local", "inline", "remote", "slurm"] = "local"
+    kind: Literal["auto", "local", "inline", "remote", "slurm"] = "auto"
     workers: int | None = None
     address: str | None = None
     timeout: float | None = None  # seconds to wait for the scheduler and the first worker

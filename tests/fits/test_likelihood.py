@@ -7,8 +7,6 @@ import pytest
 
 import zakai
 from tests.fits.fitting import BOTH, RECORD, log_likelihood
-from zakai.api import single_run
-from zakai.montecarlo.job import FilterJob
 
 NEAR = ["model.params.sigma=0.5", "model.params.h=0.7", "solvers=monte_carlo"]
 
@@ -35,11 +33,3 @@ def test_a_far_quicker_model_gets_a_shorter_step():
     function = zakai.likelihood(BOTH, [*NEAR, "paths=16384"], record=RECORD)
     exact = log_likelihood(3, 0.7, theta=5)
     assert function({"theta": 5, "sigma": 3}) == pytest.approx(exact, abs=1)
-
-
-def test_the_compiled_loop_is_the_particle_filter():
-    run = single_run(BOTH, NEAR, record=RECORD)
-    job = FilterJob(run.problem, run.sampling)
-    (island := job.particle_filter(1000)).advance(job.timetable.coarse_steps - 1)
-    stepwise = island.particles.weights.log_sum - np.log(1000)
-    assert job.particle_filter(1000).log_likelihood() == pytest.approx(stepwise, abs=1e-9)

@@ -1,5 +1,6 @@
 """The particle filter as a part: pausing, collecting, and the short way to a likelihood."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -7,6 +8,7 @@ from tests.problems import case_problem, posed, scalar
 from zakai.errors import InputError
 from zakai.exact import solve as exact
 from zakai.experiment import Sampling
+from zakai.montecarlo.backend.interpreter.ancestors import rough_ess
 from zakai.montecarlo.collectors.density import Density
 from zakai.montecarlo.collectors.moments import Moments
 from zakai.montecarlo.job import FilterJob, log_likelihood
@@ -77,3 +79,30 @@ def test_new_parameters_are_checked():
 def test_a_step_past_the_end_is_refused():
     with pytest.raises(ValueError, match="1871 is no step"):
         FilterJob(case_problem("nile"), SAMPLING).particle_filter(8).run(Moments([1871], 1))
+
+
+def test_the_loop_notes_and_resamples_as_python_would():
+    job = FilterJob(case_problem("nile"), SAMPLING)
+    steps = range(job.timetable.coarse_steps)
+    compiled, stepwise = job.particle_filter(700), job.particle_filter(700)
+    track = compiled.particles.track(steps)
+    compiled.log_likelihood()
+    for step in steps:
+        stepwise.advance(step)
+        (x,), logs = stepwise.particles.states, stepwise.particles.log_weights
+        weights = np.exp(logs - logs.max())
+        assert track.log_sums[step, 0] == pytest.approx(np.logaddexp.reduce(logs), abs=1e-10)
+        assert track.mean[step, 0] == pytest.approx(np.average(x, weights=weights), rel=1e-12)
+        assert track.cov[step, 0, 0] == pytest.approx(
+            np.cov(x, aweights=weights, ddof=0), rel=1e-10
+        )
+    assert compiled.particles.resamplings == stepwise.particles.resamplings
+
+
+@pytest.mark.parametrize("spread", [0, 0.3, 1, 2])
+def test_the_rough_ess_is_near_the_true_one(spread):
+    logs = 1e9 + spread * np.random.default_rng(0).normal(size=(4, 1, 256))
+    logs[0, 0, :2], logs[2] = (np.nan, -np.inf), -np.inf
+    weights = np.nan_to_num(np.exp(logs.ravel()[:900] - 1e9))
+    rough = numba.njit(lambda lanes: rough_ess(lanes, 0, 900))(logs)
+    assert rough == pytest.approx(weights.sum() ** 2 / (weights @ weights), rel=0.03)

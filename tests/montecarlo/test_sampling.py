@@ -36,7 +36,7 @@ def test_each_path_has_its_share_of_children(uniform):
     weights = np.random.default_rng(0).exponential(size=1000) ** 3
     weights[[0, 1, 500, -1]] = 0
     ancestors = np.zeros(1002, np.uint32)
-    choose_ancestors(weights, uniform, ancestors)
+    choose_ancestors(weights, weights.sum(), uniform, ancestors)
     children = np.bincount(ancestors[:1000], minlength=1000)
     assert np.abs(children - 1000 * weights / weights.sum()).max() < 1
     assert not children[weights == 0].any()

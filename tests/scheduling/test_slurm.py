@@ -20,7 +20,6 @@ from tests.commands import (
     batch_pieces,
     command,
     group,
-    inline,
     wait_until,
 )
 from tests.scheduling.clusters import (
@@ -70,23 +69,28 @@ def test_the_workflow_s_job_submits_the_workers_jobs(expected, store, slurm):
     xr.testing.assert_equal(group(store), expected)
 
 
-def test_a_run_outlasts_three_jobs_of_two_cores_and_admits_no_stranger(store, slurm):
+def test_a_run_outlasts_three_jobs_of_two_cores(undisturbed, store, slurm):
     store = store.parent / "a folder" / store.name
-    words = (LONG[0], *LONG[2:], "paths=12000001")
-    with watched(ZAKAI, "run", *words, *ON_SLURM, "cluster.cores=2", f"store={store}") as run:
+    with watched(ZAKAI, "run", *LONG, *ON_SLURM, "cluster.cores=2", f"store={store}") as run:
         ended = []
         while len(ended) < 3:
-            (job,) = wait_until(lambda: {*jobs()} - {*ended})
+            (job,) = wait_until(lambda: {*jobs()} - {*ended}, 60)
             before = batch_pieces(store)
-            wait_until(lambda: batch_pieces(store) - before)  # noqa: B023
-            if not ended:
-                check_that_strangers_are_turned_away(job, store)
+            wait_until(lambda: batch_pieces(store) - before, 60)  # noqa: B023
             subprocess.run(["scancel", job], check=True)
             ended.append(job)
         assert run.wait(300) == 0, run.errors()
-    assert "waiting, no workers: 1 job starting" in run.errors()
+    xr.testing.assert_equal(group(store), undisturbed)
+
+
+def test_a_job_that_is_slow_to_start_is_named_and_no_stranger_is_admitted(store, slurm):
+    slow = "cluster.prologue='sleep 100'"
+    with watched(ZAKAI, "run", LINEAR, *ON_SLURM, slow, f"store={store}") as run:
+        wait_until(lambda: "waiting, no workers: 1 job starting" in run.errors(), 60)
+        check_that_strangers_are_turned_away(*jobs(), store)
+        run.terminate()
+        assert run.wait(60) == 1
     assert not list(store.parent.glob(".zakai-jobs-*"))
-    xr.testing.assert_equal(group(store), inline(words[0], "quiet.zarr", *words[1:]))
 
 
 def check_that_strangers_are_turned_away(job, store):
@@ -95,7 +99,7 @@ def check_that_strangers_are_turned_away(job, store):
     (private,) = store.parent.glob(".zakai-jobs-*")
     assert not private.stat().st_mode & 0o077
     assert "PRIVATE KEY" not in script
-    (certificate,), (key,) = (map(str, private.glob(f"*.{kind}.*")) for kind in ("cert", "key"))
+    certificate, key = (str(private / f"worker_{part}.pem") for part in ("cert", "key"))
     own = Security(tls_ca_file=certificate, tls_client_cert=certificate, tls_client_key=key)
     Client(address, security=own, set_as_default=False).close()
     trusting = Security.temporary()

@@ -22,12 +22,16 @@ def run(arguments: Namespace) -> int:
         return _print_config(what)
     location, gathered = api.launch(what)
 
-    from zakai.report.picture import save_picture
-    from zakai.report.terminal import print_results
+    from zakai.report.terminal import print_places, print_results
     from zakai.store.read import Results
 
     results = Results.of_tables(location.url, gathered.groups, gathered.attributes)
-    print_results(results, picture=save_picture(results, location.beside(".png")))
+    print_results(results)
+    sys.stdout.flush()  # before Matplotlib is even imported
+
+    from zakai.report.picture import save_picture
+
+    print_places(results, save_picture(results, location.beside(".png")))
     api.raise_failure(location, gathered)
     return 0
 
@@ -36,13 +40,14 @@ fit = run  # the experiment says which it is
 
 
 def show(arguments: Namespace) -> int:
-    from zakai.report.terminal import print_experiment, print_results
+    from zakai.report.terminal import print_experiment, print_places, print_results
     from zakai.store.lock import in_use
 
     location = Location.of(arguments.subject)
     results = api.results_of(location, api.contents_of(location), follow_extension=True)
     print_experiment(results, running=in_use(location))
     print_results(results, details=True)
+    print_places(results)
     return 0
 
 

@@ -27,6 +27,7 @@ POSITIVE: list[Key] = [
 ]
 NOT_EMPTY: list[Key] = [("solvers",), ("time", "snapshots"), ("study", "levels")]
 CLUSTER_KEYS = {
+    "auto": set(),
     "inline": set(),
     "local": {"workers", "timeout"},
     "remote": {"address", "timeout"},
@@ -54,8 +55,12 @@ def checked_experiment(tree: Any) -> Experiment:
 
 
 def checked_cluster(tree: Tree | None) -> Cluster:
-    if isinstance(tree, dict) and tree.get("address") and not tree.get("kind"):
-        tree = tree | {"kind": "remote"}
+    if (
+        isinstance(tree, dict)
+        and any(v is not None for v in tree.values())
+        and not tree.get("kind")
+    ):
+        tree = tree | {"kind": "remote" if tree.get("address") else "local"}
     cluster = convert(Cluster, {} if tree is None else tree, ("cluster",))
     for name, value in (tree or {}).items():
         if value is not None and name not in {"kind", *CLUSTER_KEYS[cluster.kind]}:

@@ -9,7 +9,7 @@ from zakai.errors import InputError
 from zakai.model.evaluate import evaluate
 from zakai.model.functions import LogGamma, Stepped, Where
 from zakai.model.model import Equation, Model
-from zakai.model.symbols import VALUE
+from zakai.model.symbols import VALUE, symbols_in
 
 
 def check_structure(model: Model) -> None:
@@ -138,7 +138,7 @@ def _undefined(expression: sp.Expr, model: Model) -> bool:
         return False
     if isinstance(expression, Where):  # a branch may be undefined where it isn't taken
         return _undefined(expression.args[0], model)
-    if expression.free_symbols <= model.parameters.keys():
+    if symbols_in(expression) <= model.parameters.keys():
         return not abs(evaluate(expression, model.parameters)) < float("inf")
     return any(_undefined(part, model) for part in expression.args)
 

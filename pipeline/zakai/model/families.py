@@ -65,8 +65,10 @@ def normal_cdf(z: sp.Expr) -> sp.Expr:
 
 def _log_scale(scale: sp.Expr) -> sp.Expr:
     """At a scale of 0 the misfit is infinite and decides the density. This must not undo that."""
-    never_zero = scale.is_Number or isinstance(scale, sp.exp)
-    return sp.log(scale) if never_zero else XLogY(Sign(scale), scale)
+    growths = [factor for factor in sp.Mul.make_args(scale) if isinstance(factor, sp.exp)]
+    rest = sp.Mul(*(factor for factor in sp.Mul.make_args(scale) if factor not in growths))
+    logs = sp.Add(*(growth.args[0] for growth in growths))  # which spares a log and an exp
+    return logs + (sp.log(rest) if rest.is_Number else XLogY(Sign(rest), rest))
 
 
 def _normal_log_density(value: sp.Expr, mean: sp.Expr, sd: sp.Expr) -> sp.Expr:

@@ -80,18 +80,18 @@ class Law:
         known = {
             name: np.ravel(evaluate(exact_at_zero(argument), values))
             for name, argument in zip(family.arguments, self.arguments, strict=True)
-            if argument.free_symbols <= values.keys() and name != "formula"
+            if symbols_in(argument) <= values.keys() and name != "formula"
         }
         for name, value in known.items():
             may_be_zero = name in family.nonnegative or (drawn and name.endswith(("sd", "scale")))
-            for applies, right, rule in (
-                (True, np.isfinite(value), "be a finite number"),
-                (may_be_zero, value >= 0, "not be negative"),
-                (name in family.positive and not may_be_zero, value > 0, "be above 0"),
-                (name in family.chances, (value >= 0) & (value <= 1), "be from 0 to 1"),
-                (name == "n", np.isfinite(NUMPY[Whole](value)), "be a whole number"),
+            for applies, holds, rule in (
+                (True, np.isfinite, "be a finite number"),
+                (may_be_zero, lambda v: v >= 0, "not be negative"),
+                (name in family.positive and not may_be_zero, lambda v: v > 0, "be above 0"),
+                (name in family.chances, lambda v: (v >= 0) & (v <= 1), "be from 0 to 1"),
+                (name == "n", lambda v: np.isfinite(NUMPY[Whole](v)), "be a whole number"),
             ):
-                if applies and not right.all():
+                if applies and not (right := holds(value)).all():
                     index = int(right.argmin())
                     text = f"its {name} is {value[index]:.10g}, and must {rule}"
                     return LawFault(text, index if len(value) > 1 else None)
@@ -132,7 +132,8 @@ class Mixture:
         return draw
 
     def fault(self, values: Values, drawn: bool = False) -> LawFault | None:
-        if all(weight.free_symbols <= values.keys() for weight, _ in self.parts):
+        is_plain = [weight for weight, _ in self.parts] == [1]
+        if not is_plain and all(symbols_in(weight) <= values.keys() for weight, _ in self.parts):
             weights = np.broadcast_arrays(*(evaluate(weight, values) for weight, _ in self.parts))
             if not (np.min(weights) >= 0 and np.all(np.abs(sum(weights) - 1) < 1e-9)):
                 shown = [float(np.ravel(weight)[0]) for weight in weights]

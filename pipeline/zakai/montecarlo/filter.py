@@ -3,9 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from zakai.montecarlo.backend.vector.streams import stream_key
 from zakai.montecarlo.collectors.collector import Collector
 from zakai.montecarlo.levels import Level
 from zakai.montecarlo.particles import Particles
@@ -27,7 +24,6 @@ class ParticleFilter:
     ) -> None:
         self.levels = [Particles(timetable, key, count, sign=sign) for timetable, sign in levels]
         self._proposal, self._key, self._resampling_due = proposal, key, False
-        self._uniforms = np.random.Generator(np.random.PCG64(stream_key(*key, "resampling")))
         proposal.initialise(self.levels, key)
 
     @property
@@ -43,7 +39,7 @@ class ParticleFilter:
             )
         while self.particles.step <= last_step:
             if self._resampling_due:
-                resample(self.levels, self._uniforms.random())
+                resample(self.levels)
             self._resampling_due = self._proposal.propagate(self.levels, self._key, last_step + 1)
 
     def run(self, *collectors: Collector) -> None:
@@ -54,10 +50,6 @@ class ParticleFilter:
             collector.collect(place, self.levels[collector.level])
 
     def log_likelihood(self) -> float:
-        """Of a new filter that has one level and no collectors, which makes it quicker."""
-        particles = self.particles
-        if type(self._proposal) is SignalProposal:
-            least_ess = self._proposal.ess_threshold * particles.count
-            particles.filter_to_the_end(least_ess, self._uniforms)
-        self.advance(particles.timetable.coarse_steps - 1)
-        return particles.weights.log_sum - math.log(particles.count)
+        """Goes on to the end, and gives the log of the mean weight there."""
+        self.advance(self.particles.timetable.coarse_steps - 1)
+        return self.particles.weights.log_sum - math.log(self.particles.count)

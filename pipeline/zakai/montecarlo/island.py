@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from zakai.estimate import Array
+from zakai.montecarlo.backend.interpreter.arrays import Track
 from zakai.montecarlo.backend.schedule.timetable import Timetable
 from zakai.montecarlo.collectors.ancestry import Ancestry, Traced
 from zakai.montecarlo.collectors.density import Density
 from zakai.montecarlo.collectors.estimates import Estimates
 from zakai.montecarlo.collectors.log_likelihood import LogLikelihood
 from zakai.montecarlo.collectors.moments import Moments
+from zakai.montecarlo.particles import Particles
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.montecarlo.support import smoothing_block
 
@@ -48,32 +51,37 @@ class IslandCollectors:
 class RowCollectors:
     """What a run keeps of one island at every row of the record: the filter, and the smoother."""
 
-    def __init__(self, timetable: Timetable) -> None:
-        problem, states = timetable.problem, len(timetable.problem.model.x)
-        steps = timetable.steps_to(problem.timeline.knot_at(problem.rows))
-        self._likelihood, self._moments = LogLikelihood(steps), Moments(steps, states)
-        self.filtering = [self._likelihood, self._moments]
-        self.smoothing = (
-            [Ancestry(steps, states, smoothing_block(problem))] if problem.smooth else []
-        )
+    def __init__(self, filtering: Particles) -> None:
+        """`filtering` are the particles that give the filter, at their start."""
+        timetable, problem = filtering.timetable, filtering.timetable.problem
+        self._steps = timetable.steps_to(problem.timeline.knot_at(problem.rows))
+        self._track, self._resamplings = filtering.track(self._steps), filtering.resamplings
+        states, block = len(problem.model.x), smoothing_block(problem)
+        self.smoothing = [Ancestry(self._steps, states, block)] if problem.smooth else []
 
     def added_to(self, summary: Summary) -> Summary:
-        def of(sums: LogLikelihood | Traced, moments: Moments | Traced) -> Summary:
+        track, least_ess = self._track, np.full(len(self._steps) + 1, np.inf)
+        steps, sizes, counts = np.reshape(self._resamplings, (-1, 3)).T
+        next_rows = np.searchsorted(self._steps, steps)
+        np.minimum.at(least_ess, next_rows, sizes)
+        replaced = np.bincount(next_rows, counts, len(least_ess)).cumsum().astype(np.int64)
+
+        def of(log_sum: Array, log_square_sum: Array, moments: Track | Traced) -> Summary:
             none = np.zeros((len(moments.mean), 0))
             return Summary.of_batch(
                 paths=summary.paths,
-                log_sum=sums.log_sum,
-                log_square_sum=sums.log_square_sum,
+                log_sum=log_sum,
+                log_square_sum=log_square_sum,
                 mean=moments.mean,
                 cov=moments.cov,
                 histogram=none,
                 estimates=none,
-                blown_up=self._likelihood.blown_up,
-                least_ess=self._likelihood.least_ess,
+                blown_up=track.blown_up + replaced[:-1],
+                least_ess=least_ess[:-1],
             )
 
-        rows = {"filtered": of(self._likelihood, self._moments)}
+        rows = {"filtered": of(track.log_sums[:, 0], track.log_sums[:, 1], track)}
         for ancestry in self.smoothing:
             traced = {"smoothed": ancestry.smoothed, "sooner": ancestry.sooner}
-            rows |= {name: of(each, each) for name, each in traced.items()}
+            rows |= {name: of(t.log_sum, t.log_square_sum, t) for name, t in traced.items()}
         return dataclasses.replace(summary, rows=rows)

@@ -14,7 +14,7 @@ from zakai.montecarlo.island import IslandCollectors, RowCollectors
 from zakai.montecarlo.levels import antithetic, pooled
 from zakai.montecarlo.proposals.signal import SignalProposal
 from zakai.montecarlo.proposals.sobol import SobolProposal
-from zakai.montecarlo.resampling import ess_threshold, resample
+from zakai.montecarlo.resampling import ess_threshold
 from zakai.montecarlo.summaries.summary import Summary
 from zakai.montecarlo.support import row_stride
 from zakai.montecarlo.timetables import timetable_for
@@ -70,12 +70,11 @@ class FilterJob:
         collectors: list[Collector] = [collector for level in kept for collector in level.all]
         rows = None
         if self._row_stride and (batch < ROW_ISLANDS or batch % self._row_stride == 0):
-            rows = RowCollectors(self.timetable)
+            near = self._near.particle_filter(paths, replicate, batch) if self._near else None
+            rows = RowCollectors((near or island).particles)
             collectors += rows.smoothing
-            if self._near:
-                self._near.particle_filter(paths, replicate, batch).run(*rows.filtering)
-            else:
-                collectors += rows.filtering
+            if near:
+                near.log_likelihood()
         island.run(*collectors)
         seconds = [level.seconds for level in island.levels]
         shared = (time.perf_counter() - started - sum(seconds)) / len(kept)
@@ -98,7 +97,10 @@ class FilterJob:
             island.particles.write(island.particles.rows.weight, 0.0)
             for collector in IslandCollectors(self.timetable, [0]).all:
                 collector.collect(0, island.particles)
-            resample(island.levels, 0.5)
+            if self._row_stride:
+                island.particles.track([])
+            if self._proposal.ess_threshold:
+                island.particles.resample()
             self._warm = True
 
 

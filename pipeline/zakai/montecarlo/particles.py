@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +12,23 @@ import numpy as np
 from zakai.estimate import Array
 from zakai.montecarlo.backend.interpreter import loop
 from zakai.montecarlo.backend.interpreter.ancestors import exponentiate_weights
-from zakai.montecarlo.backend.interpreter.arrays import PREDICTION, WATCH, ParticleArrays
+from zakai.montecarlo.backend.interpreter.arrays import (
+    PREDICTION,
+    RESAMPLING,
+    WATCH,
+    ParticleArrays,
+    Track,
+)
+from zakai.montecarlo.backend.interpreter.linking import NOTE, RESAMPLE, ROUTINES, link
 from zakai.montecarlo.backend.interpreter.noise import NO_BRIDGE, Noise
-from zakai.montecarlo.backend.interpreter.unobserved import filter_through
-from zakai.montecarlo.backend.schedule.instructions import Listing
+from zakai.montecarlo.backend.schedule.instructions import AVERAGE, JUMP, LOOK, STEER, Listing
 from zakai.montecarlo.backend.schedule.timetable import Timetable
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW, aligned_zeros
 from zakai.montecarlo.backend.vector.streams import new_streams, stream_key
 from zakai.random_streams import Key, Purpose
+
+RESAMPLINGS_A_CALL = 256  # of the compiled loop
+NO_TRACK = Track.at([], 0)
 
 
 @dataclass(frozen=True)
@@ -80,9 +90,9 @@ class Particles:
         self.step = 0  # the next coarse step
         self.bridge, self.seconds = NO_BRIDGE, 0.0
         self.resamplings: list[Resampling] = []
-        self.ancestors: list[Array] | None = (
-            None  # of each resampling, while a collector wants them
-        )
+        # Of each resampling, while a collector wants them.
+        self.ancestors: list[Array] | None = None
+        self._track = NO_TRACK
         self._listing: Listing | None = None
         self._copies: dict[int, Array] = {}
         self._noise = Noise.of(key, count, kernel.dynamics.normals, timetable.steps, purpose, sign)
@@ -94,14 +104,23 @@ class Particles:
             rows=kernel.rows.common,
             lanes=aligned_zeros((blocks, timetable.history.count, ROW)),
             weights=aligned_zeros((blocks * BLOCK,)),
-            watch=np.array([(unwatched, unwatched, count, 0)], WATCH),
+            watch=np.array([(unwatched, unwatched, count, 0, 0, 0)], WATCH),
             jump_key=int(stream_key(*key, "jumps")[0] >> 1),
             marks=np.zeros((marks, BLOCK), np.float32),
             steered=np.zeros((kernel.dynamics.steered, BLOCK), np.float32),
             predictions=np.zeros(
                 timetable.entries[-1] * (timetable.forecasts is not None), PREDICTION
             ),
+            routines=np.zeros(ROUTINES, np.int64),
+            inherited=timetable.history.inherited,
+            resampling_key=int(stream_key(*key, "resampling")[0] >> 1),
+            resamplings=np.zeros(RESAMPLINGS_A_CALL, RESAMPLING),
+            ancestors=np.zeros(count + 2, np.uint32),
         )
+        needed = {JUMP: marks, AVERAGE: timetable.forecasts is not None}
+        needed |= dict.fromkeys((STEER, LOOK), timetable.steering is not None)
+        for kind in (kind for kind, is_needed in needed.items() if is_needed):
+            link(self.arrays, kind)
         self.arrays.predictions["log_scale"] = -np.finfo(float).max
         if self.rows.draws:
             self.write(self.rows.seeds, new_streams(*key, count, "draws")[:, :BLOCK].view(float))
@@ -138,42 +157,37 @@ class Particles:
         loop.begin(self.arrays, program, normals, numbers)
         self._forget()
 
-    def advance(self, end: int, least_ess: float = 0.0) -> bool:
-        """Propagates and weights them through the coarse steps before `end`. Stops sooner, and
-        returns True, if the effective sample size falls under `least_ess`."""
+    def track(self, steps: Sequence[int]) -> Track:
+        """The mass and the moments at the ends of these steps, which fill in as they advance."""
+        link(self.arrays, NOTE)
+        less = self.rows.ahead if self.timetable.steering else 0
+        self._track = Track.at(steps, len(self.rows.states), less)
+        return self._track
+
+    def advance(self, end: int, least_ess: float = 0.0, may_resample: bool = False) -> bool:
+        """Propagates and weights them through the coarse steps before `end`. If the effective
+        sample size falls under `least_ess`, it resamples if it may and can, or else stops there
+        and returns True."""
+        if may_resample := may_resample and least_ess > 0 and self.ancestors is None:
+            link(self.arrays, RESAMPLE)
         started, depleted = time.perf_counter(), False
         while self.step < end and not depleted:
             if self._listing is None or self.step >= self._listing.end:
                 self._listing = self.timetable.listing_with(self.step)
+            parts = self.arrays, self._noise, self.bridge, self._listing, self._track
             stop = min(end, self._listing.end)
-            self.step, depleted = loop.advance(
-                self.arrays, self._noise, self.bridge, self._listing, self.step, stop, least_ess
-            )
-        self._forget()
+            self.step, depleted = loop.advance(*parts, self.step, stop, least_ess, may_resample)
+        self._take_resamplings()
         self.seconds += time.perf_counter() - started
         return depleted
 
-    def filter_to_the_end(self, least_ess: float, uniforms: np.random.Generator) -> None:
-        """Propagates, weights and resamples them from the start to the end, with no pause."""
-        timetable = self.timetable
-        end, inherited = timetable.coarse_steps, timetable.history.inherited
-        scratch = np.empty(self.count + 2, np.uint32), np.empty_like(self.arrays.weights)
-        while self.step < end:
-            listing = timetable.listing_with(self.step)
-            drawn = uniforms.random(listing.end - listing.first)
-            filter_through(
-                self.arrays,
-                self._noise,
-                self.bridge,
-                listing,
-                end,
-                least_ess,
-                inherited,
-                drawn,
-                *scratch,
-            )
-            self.step = listing.end
-        self._forget()
+    def resample(self) -> None:
+        """Replaces each by an ancestor drawn by its own weight, and gives it the mean weight."""
+        link(self.arrays, RESAMPLE)
+        loop.resample(self.arrays, self.step)
+        self._take_resamplings()
+        if self.ancestors is not None and self.resamplings[-1].ess:
+            self.ancestors.append(self.arrays.ancestors[: self.count].copy())
 
     def read(self, first: int, count: int = 1) -> Array:
         """(row, path): some consecutive rows."""
@@ -188,6 +202,12 @@ class Particles:
         if np.ndim(values):
             values = np.resize(values, (len(self.arrays.lanes), BLOCK))
         self.arrays.lanes[:, row, :BLOCK] = values
+        self._forget()
+
+    def _take_resamplings(self) -> None:
+        noted = self.arrays.watch["resamplings_noted"]
+        self.resamplings += map(Resampling._make, self.arrays.resamplings[: noted[0]].tolist())
+        noted[0] = 0
         self._forget()
 
     def _weighed(self, less: int) -> Weights:

@@ -17,7 +17,7 @@ MOST_RUNS, MOST_ROWS, MOST_MESSAGES = 12, 24, 8
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def print_results(results: Results, picture: str | None = None, details: bool = False) -> None:
+def print_results(results: Results, details: bool = False) -> None:
     """Prints the final figures of a run, or one line for each run of a sweep. A fit's `details`
     are its profiles and its starts."""
     attributes = results.root.attrs
@@ -30,6 +30,9 @@ def print_results(results: Results, picture: str | None = None, details: bool = 
     runs = results.groups["runs"]
     _print_some("failed", [reason for reason in dict.fromkeys(runs.failure.values.flat) if reason])
     _print_some("warning", attributes["warnings"].splitlines())
+
+
+def print_places(results: Results, picture: str | None = None) -> None:
     if picture:
         _say(f"picture: {picture}")
     _say(f"store: {results.url}")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import dask
 from distributed import Client, LocalCluster, Security
+from distributed.utils import silence_logging_cmgr
 
 from zakai.errors import InputError
 from zakai.experiment import Cluster
@@ -27,6 +28,7 @@ def connected(
     """A client, and on SLURM the workers' jobs. A cluster that this starts ends with it."""
     with contextlib.ExitStack() as stack:
         if cluster.kind == "remote":
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # its faults are told once
             yield stack.enter_context(_joined(cluster)), None
             return
         # Our tasks hold little; the profiler's samples cost more than they tell.
@@ -50,7 +52,7 @@ def _local(cluster: Cluster) -> LocalCluster:
         worker_dashboard_address=NO_DASHBOARD["dashboard_address"],
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,
-        preload=[DEAF_TO_CTRL_C],
+        preload=[*dask.config.get("distributed.worker.preload"), DEAF_TO_CTRL_C],
         silence_logs=logging.CRITICAL,
     )
 

@@ -40,3 +40,15 @@ def temporary_credentials() -> Security:
         raise InputError(
             "cluster: temporary credentials need cryptography. Install the extra zakai[slurm]."
         ) from None
+
+
+def on_disk(security: Security, folder: Path) -> Security:
+    """The same credentials, with those that were in memory as files that the workers can read."""
+    files = {}
+    for name in ("ca_file", *(f"{role}_{part}" for role in ROLES for part in ("cert", "key"))):
+        files[f"tls_{name}"] = text = getattr(security, f"tls_{name}")
+        if "\n" in text:
+            (file := folder / f"{name}.pem").touch(mode=0o600)
+            file.write_text(text)
+            files[f"tls_{name}"] = str(file)
+    return Security(require_encryption=True, **files)

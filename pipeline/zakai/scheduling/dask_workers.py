@@ -101,7 +101,7 @@ class DaskWorkers(contextlib.ExitStack):
 
         assert self._vigil
         try:
-            result = sent.future.result()
+            result = self._fetched(sent.future)
         except KilledWorker:
             sent.blames += 1
             if sent.blames < MOST_BLAMES:
@@ -136,12 +136,24 @@ class DaskWorkers(contextlib.ExitStack):
             self._send(self._suspects[0])
 
     def _next_future(self) -> Any:
-        assert self._vigil
         while True:
-            self._location.guard()
-            self._vigil.look(max(len(self._in_flight), 1))
+            self._look()
             with contextlib.suppress(queue.Empty):
                 return self._done.get(timeout=LOOK_SECONDS)
+
+    def _fetched(self, future: Any) -> Any:
+        """A result may die with its worker before it is fetched, and then waits for another."""
+        seconds = LOOK_SECONDS
+        while True:
+            with contextlib.suppress(TimeoutError):
+                return future.result(timeout=seconds)
+            seconds = 2 * seconds if future.done() else LOOK_SECONDS  # or it is only large
+            self._look()
+
+    def _look(self) -> None:
+        assert self._vigil
+        self._location.guard()
+        self._vigil.look(max(len(self._in_flight), 1))
 
     def _shipped(self, problem: Problem | Target) -> Any:
         if problem.size <= ROWS_SENT_WITH_EACH_TASK:

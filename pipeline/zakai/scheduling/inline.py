@@ -1,5 +1,8 @@
 """Tasks in this thread, with no Dask."""
 
+import contextlib
+import os
+
 from zakai import provenance
 from zakai.errors import ZakaiError
 from zakai.inference.likelihood import Target
@@ -22,3 +25,13 @@ class InlineWorkers:
 
     def next_done(self) -> tuple[Task, Piece | ZakaiError]:
         return self._next[0], perform(*self._next, self._location, provenance.build())
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager:
+    """As Dask's workers have. With more, a sum's order and so its last bits could differ."""
+    if os.environ.get("OPENBLAS_NUM_THREADS") == "1":  # as the command sets it
+        return contextlib.nullcontext()
+    import scipy.linalg  # noqa: F401 (only libraries that are loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")

@@ -18,7 +18,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from zakai.errors import InputError
 from zakai.experiment import Cluster
-from zakai.scheduling.credentials import own_credentials, temporary_credentials
+from zakai.scheduling.credentials import on_disk, own_credentials, temporary_credentials
 from zakai.scheduling.slurm_jobs import WORKER_NAME, Jobs
 from zakai.store.location import Location
 
@@ -49,8 +49,7 @@ def slurm_cluster(
             logs = Path(_site("log-directory") or private).expanduser().absolute()
             started = SLURMCluster(
                 **options,
-                security=own_credentials() or temporary_credentials(),
-                shared_temp_directory=private,
+                security=on_disk(own_credentials() or temporary_credentials(), Path(private)),
                 log_directory=str(logs),
                 scheduler_options=NO_DASHBOARD | (_site("scheduler-options") or {}),
                 silence_logs=logging.CRITICAL,

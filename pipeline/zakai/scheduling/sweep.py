@@ -1,6 +1,7 @@
 """A whole command: its runs checked, carried out and published."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,9 +22,10 @@ from zakai.plans.runs.series import share_the_grid, with_shared_snapshots
 from zakai.plans.runs.tolerance import Budget
 from zakai.scheduling.dask_workers import DaskWorkers
 from zakai.scheduling.expansion import PieceCache
-from zakai.scheduling.inline import InlineWorkers
+from zakai.scheduling.inline import InlineWorkers, one_blas_thread
 from zakai.scheduling.scheduler import Scheduler, Watcher, Workers
 from zakai.scheduling.task import storage_failed
+from zakai.scheduling.threads import ThreadsFirst
 from zakai.store import write
 from zakai.store.fits import check_fitted_names
 from zakai.store.groups import check_names, result_groups
@@ -103,9 +105,7 @@ def carry_out(
     with _storage_faults(location), write.claimed(location, manifest, records.values()) as claim:
         stored = StoredPieces(claim)
         with contextlib.ExitStack() as stack:
-            workers: Workers = InlineWorkers(claim)
-            if client is not None or cluster.kind != "inline":
-                workers = stack.enter_context(DaskWorkers(claim, cluster, client, watcher))
+            workers = _workers(stack, claim, cluster, client, watcher)
             outcomes, cache = _drive(prepared, stored, workers, watcher)
         errors = [outcome.error for outcome in outcomes if isinstance(outcome, Outcome)]
         if all(isinstance(error, InputError) for error in errors):
@@ -127,6 +127,21 @@ def replay(prepared: Prepared, location: Location) -> Gathered:
     with _storage_faults(location):
         outcomes, cache = _drive(prepared, StoredPieces(location), None, Watcher())
     return _gather(prepared.manifest, outcomes, cache)
+
+
+def _workers(
+    stack: contextlib.ExitStack, location: Location, cluster: Cluster, client: Any, watcher: Watcher
+) -> Workers:
+    def on_dask() -> Workers:
+        local = dataclasses.replace(cluster, kind="local") if cluster.kind == "auto" else cluster
+        return stack.enter_context(DaskWorkers(location, local, client, watcher))
+
+    if client is not None or cluster.kind not in ("auto", "inline"):
+        return on_dask()
+    stack.enter_context(one_blas_thread())
+    if cluster.kind == "inline":
+        return InlineWorkers(location)
+    return stack.enter_context(ThreadsFirst(location, on_dask))
 
 
 @contextlib.contextmanager

@@ -53,6 +53,8 @@ def perform(
         return pieces.save(location, f"{SUMMARIES}/{task.name}", value)
     except OSError as error:
         return storage_failed(location, error)
+    except Halt as error:
+        return error
 
 
 def storage_failed(location: Location, error: OSError) -> Halt:

@@ -53,6 +53,8 @@ class Lease:
 
     def check(self) -> None:
         """Raises unless it is still this command's, and will be for a while."""
+        if self._ended.is_set():  # a task may outlive the command that was stopped
+            raise Halt(f"The command that was writing {self._location.url} has ended.")
         if time.time() - self._renewed_at > LEASE_SECONDS / 2:
             self._renew()
         if self._lost:

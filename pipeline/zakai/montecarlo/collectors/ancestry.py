@@ -7,7 +7,7 @@ import numpy as np
 from zakai.estimate import Array
 from zakai.montecarlo.backend.vector.sizes import BLOCK, aligned_zeros
 from zakai.montecarlo.collectors.collector import Collector
-from zakai.montecarlo.collectors.moments import add_moments
+from zakai.montecarlo.collectors.moments import moments_of
 from zakai.montecarlo.particles import Particles
 
 
@@ -54,7 +54,7 @@ class Ancestry(Collector):
                 age == 1 or (is_last and age == 0)
             )
             for traced in due if weights.any else ():
-                add_moments(
+                moments_of(
                     states,
                     shares,
                     int(shares.argmax()),

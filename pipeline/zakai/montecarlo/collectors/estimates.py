@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from zakai.montecarlo.backend.schedule.timetable import Timetable
+from zakai.montecarlo.backend.vector.moments import weighted_mean
 from zakai.montecarlo.collectors.collector import Collector
-from zakai.montecarlo.collectors.moments import weighted_mean
 from zakai.montecarlo.particles import Particles
 
 
@@ -25,4 +25,4 @@ class Estimates(Collector):
     def collect(self, place: int, particles: Particles) -> None:
         for column, row in enumerate(particles.rows.estimates if particles.weights.any else ()):
             (values,) = particles.read(row)
-            self.means[place, column] += weighted_mean(values, particles.weights.normalised, 0.0)
+            self.means[place, column] += weighted_mean(values, particles.weights.normalised)

@@ -29,9 +29,9 @@ class SignalProposal:
 
     def propagate(self, levels: Sequence[Particles], key: Key, end: int) -> bool:
         """Moves and weights the particles up to the coarse step `end`, or until they need
-        resampling. Returns whether they do."""
+        resampling. Returns whether they do. A lone level resamples on its way, which is quicker."""
         coarsest, *finer = levels
-        depleted = coarsest.advance(end, self.ess_threshold * coarsest.count)
+        depleted = coarsest.advance(end, self.ess_threshold * coarsest.count, not finer)
         for level in finer:
             level.advance(coarsest.step)
         return depleted

@@ -9,6 +9,7 @@ from zakai.errors import InputError, RunError, ZakaiError
 from zakai.estimate import Estimate
 from zakai.montecarlo.support import order_notes, order_warnings, refusal
 from zakai.plans.runs import diagnostics, step_bias, unseen
+from zakai.plans.runs.effort import with_affordable_paths
 from zakai.plans.runs.outcome import Outcome, StepBias
 from zakai.plans.runs.piloting import piloted
 from zakai.plans.runs.run import Run
@@ -41,6 +42,8 @@ def plan_solution(outcome: Outcome, budget: Budget) -> Plan[None]:
     """The second half: tune, solve, judge and study."""
     if outcome.run.experiment.tolerance is not None:
         outcome.run, outcome.step_bias = yield from tune(outcome.run, budget)
+    planned, outcome.run = outcome.run.paths, with_affordable_paths(outcome.run)
+    budget.paths_planned((outcome.run.paths - planned) * len(outcome.run.sampled_solvers))
     failures = yield from _solve(outcome, budget)
     yield from _judge(outcome)
     _raise_failure(outcome, failures)

@@ -28,13 +28,13 @@ class Run:
     default_step: float
     warnings: tuple[str, ...]
     doubts: tuple[str, ...] = ()  # reasons, known beforehand, why Monte Carlo is not reliable
-    every_row: bool = True  # false only to read an unfinished store of release 1.0
+    is_current: bool = True  # false only to read an unfinished store of release 1.0
 
     @property
     def solved_problem(self) -> Problem:
         """The problem as the solvers get it. Pilots, probes and studies need nothing at the
         rows."""
-        every_row = self.every_row and len(self.problem.rows) > 0
+        every_row = self.is_current and len(self.problem.rows) > 0
         smooth = self.experiment.smooth and every_row
         return dataclasses.replace(self.problem, every_row=every_row, smooth=smooth)
 

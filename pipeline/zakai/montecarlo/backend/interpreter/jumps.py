@@ -1,19 +1,24 @@
 """Jumps, path by path, on random numbers that are the same whatever the step."""
 
 import math
+from typing import Any
 
 from numpy import int64, uint64
 
+from zakai.estimate import Array
 from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays
 from zakai.montecarlo.backend.vector.jit import call, internal
+from zakai.montecarlo.backend.vector.routines import Routine
 from zakai.montecarlo.backend.vector.sizes import BLOCK
 from zakai.montecarlo.backend.vector.streams import split_mix
 
 MOST_JUMPS = 10_000  # of one path in half a step; past this it counts as blown up
 
 
-@internal
-def jump(arrays: ParticleArrays, block: int, count: int, program: int, numbers: int) -> None:
+@Routine
+def jump(
+    arrays: ParticleArrays, order: Any, block: int, count: int, normals: Array, numbers: Array
+) -> None:
     """Few paths jump in a step, so this goes path by path."""
     lanes, marks = arrays.lanes[block], arrays.marks
     hazards, due = lanes[arrays.rows.hazard], 0
@@ -28,7 +33,9 @@ def jump(arrays: ParticleArrays, block: int, count: int, program: int, numbers: 
                 radius = math.sqrt(-2 * math.log(next_uniform(arrays, block, path)))
                 marks[row, 0] = radius * math.cos(2 * math.pi * next_uniform(arrays, block, path))
             here = int64(lanes.ctypes.data) + 8 * path
-            call(arrays.kernel, program, 1, here, here, marks.ctypes.data, numbers)
+            call(
+                arrays.kernel, order.program, 1, here, here, marks.ctypes.data, numbers.ctypes.data
+            )
             made += 1
             if made > MOST_JUMPS:
                 lanes[0, path] = lanes[arrays.rows.weight, path] = math.nan

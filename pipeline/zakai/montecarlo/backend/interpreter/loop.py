@@ -5,14 +5,14 @@ import math
 from numpy import int64
 
 from zakai.estimate import Array
-from zakai.montecarlo.backend.interpreter.ancestors import exponentiate_weights
-from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays
-from zakai.montecarlo.backend.interpreter.jumps import jump, next_uniform
+from zakai.montecarlo.backend.interpreter.ancestors import rough_ess
+from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays, Track
+from zakai.montecarlo.backend.interpreter.jumps import next_uniform
+from zakai.montecarlo.backend.interpreter.linking import NOTE, RESAMPLE
 from zakai.montecarlo.backend.interpreter.noise import BrownianBridge, Noise, follow, split
-from zakai.montecarlo.backend.interpreter.predictions import add_predictions
-from zakai.montecarlo.backend.interpreter.steering import look, steer
-from zakai.montecarlo.backend.schedule.instructions import JUMP, LOOK, MIX, RUN, STEER, Listing
+from zakai.montecarlo.backend.schedule.instructions import MIX, RUN, Listing
 from zakai.montecarlo.backend.vector.jit import cached, call, internal
+from zakai.montecarlo.backend.vector.routines import call_routine
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 from zakai.montecarlo.backend.vector.streams import draw_normals
 
@@ -36,34 +36,49 @@ def advance(
     noise: Noise,
     bridge: BrownianBridge,
     listing: Listing,
+    track: Track,
     first: int,
     end: int,
     least_ess: float,
+    may_resample: bool,
 ) -> tuple[int, bool]:
-    """Makes the coarse steps from `first` to just before `end`, but stops once the effective sample
-    size is under `least_ess`. Returns the next step, and whether it stopped for that."""
+    """Makes the coarse steps from `first` to just before `end`, and resamples whenever the
+    effective sample size is under `least_ess`. Returns the next step, and whether a resampling is
+    due there that it has left to its caller."""
     watch = arrays.watch[0]
     while first < end:
         stop = end
         if least_ess > 0:
-            stop = min(
-                end, first + int(watch.interval), listing.next_weighing[first - listing.first] + 1
-            )
+            weighing = listing.next_weighing[first - listing.first]
+            stop = min(end, first + int(watch.interval), weighing + 1)
+        if watch.rows_noted < len(track.steps):
+            stop = min(stop, track.steps[watch.rows_noted] + 1)
         for block in range(len(arrays.lanes)):
             _advance_block(arrays, noise, bridge, listing, block, first, stop)
         watch.steps_made += stop - first
         first = stop
-        if least_ess > 0:
-            total, squares, _, _, _ = exponentiate_weights(
-                arrays.lanes, arrays.rows.weight, arrays.paths, arrays.weights, 0
-            )
-            ess = total * total / squares
-            pace = 2.0 if ess > 0.9 * watch.last_ess else 0.5 if ess < 0.7 * watch.last_ess else 1.0
-            watch.interval = max(min(watch.interval * pace, LONGEST_UNWATCHED), watch.shortest)
-            watch.last_ess = arrays.paths if ess < least_ess else ess
-            if ess < least_ess:
+        while watch.rows_noted < len(track.steps) and track.steps[watch.rows_noted] < first:
+            call_routine(arrays.routines[NOTE], (arrays, track))
+        if least_ess > 0 and _is_depleted(arrays, least_ess):
+            has_room = watch.resamplings_noted < len(arrays.resamplings)
+            if not (may_resample and has_room and first < end):
                 return first, True
+            call_routine(arrays.routines[RESAMPLE], (arrays, first))
     return end, False
+
+
+@cached
+def resample(arrays: ParticleArrays, step: int) -> None:
+    call_routine(arrays.routines[RESAMPLE], (arrays, step))
+
+
+@internal
+def _is_depleted(arrays: ParticleArrays, least_ess: float) -> bool:
+    watch, ess = arrays.watch[0], rough_ess(arrays.lanes, arrays.rows.weight, arrays.paths)
+    pace = 2.0 if ess > 0.9 * watch.last_ess else 0.5 if ess < 0.7 * watch.last_ess else 1.0
+    watch.interval = max(min(watch.interval * pace, LONGEST_UNWATCHED), watch.shortest)
+    watch.last_ess = arrays.paths if ess < least_ess else ess
+    return ess < least_ess
 
 
 @internal
@@ -101,27 +116,15 @@ def _advance_block(
             elif order.kind == MIX:
                 one, other = lanes[order.source], lanes[order.other_source]
                 _mix(lanes[order.target], one, other, listing.numbers[order.numbers :], count)
-            elif order.kind == STEER:
+            else:
                 rows = noise.substeps if len(noise.streams) > 1 else drawn[unused:]
-                own_rows, own_numbers = (
+                own_rows, rest = (
                     rows[noise.rows * order.substep :],
                     listing.numbers[order.numbers :],
                 )
-                steer(
-                    arrays,
-                    block,
-                    count,
-                    own_rows,
-                    int64(order.source),
-                    int64(order.target),
-                    own_numbers,
+                call_routine(
+                    arrays.routines[order.kind], (arrays, order, block, count, own_rows, rest)
                 )
-            elif order.kind == LOOK:
-                look(arrays, block, count, listing.numbers[order.numbers :])
-            elif order.kind == JUMP:
-                jump(arrays, block, count, int64(order.program), given)
-            else:
-                add_predictions(arrays, block, count, order.target)
 
 
 @internal

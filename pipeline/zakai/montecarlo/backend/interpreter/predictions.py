@@ -1,17 +1,23 @@
 """Weighted sums of what the paths predict for a reading, taken just before it."""
 
 import math
+from typing import Any
 
+from zakai.estimate import Array
 from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays
-from zakai.montecarlo.backend.vector.jit import internal, scratch
+from zakai.montecarlo.backend.vector.jit import scratch
+from zakai.montecarlo.backend.vector.reductions import block_dot
+from zakai.montecarlo.backend.vector.routines import Routine
 from zakai.montecarlo.backend.vector.sizes import BLOCK
-from zakai.montecarlo.backend.vector.weights import block_dot, exponentiate
+from zakai.montecarlo.backend.vector.weights import exponentiate
 
 
-@internal
-def add_predictions(arrays: ParticleArrays, block: int, count: int, reading: int) -> None:
+@Routine
+def add_predictions(
+    arrays: ParticleArrays, order: Any, block: int, count: int, normals: Array, numbers: Array
+) -> None:
     """Adds one block's paths to a reading's sums."""
-    entry = arrays.predictions[reading]
+    entry = arrays.predictions[order.target]
     lanes, weights, misfits, variances = arrays.lanes[block], scratch(), scratch(), scratch()
     logs = lanes[arrays.rows.weight]
     for path in range(count, BLOCK):

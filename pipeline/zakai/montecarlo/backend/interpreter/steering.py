@@ -1,24 +1,22 @@
 """Guides a block of paths: steers the normals of a step, and renews the look-ahead after it."""
 
-from numpy import float32
+from typing import Any
+
+from numpy import float32, int64
 
 from zakai.estimate import Array
 from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays
 from zakai.montecarlo.backend.vector.jit import internal, scratch
+from zakai.montecarlo.backend.vector.routines import Routine
 
 
-@internal
+@Routine
 def steer(
-    arrays: ParticleArrays,
-    block: int,
-    count: int,
-    normals: Array,
-    foreseen: int,
-    noises: int,
-    numbers: Array,
+    arrays: ParticleArrays, order: Any, block: int, count: int, normals: Array, numbers: Array
 ) -> None:
     """Replaces the first `noises` rows of `normals`, and puts the ratio of the two laws in the
     weight. The rows from `foreseen` on hold where the usual normals would take each path."""
+    foreseen, noises = int64(order.source), int64(order.target)
     lanes, n, steered = arrays.lanes[block], arrays.rows.weight, arrays.steered
     aims, gains, spreads = (
         numbers[1 + n :],
@@ -48,8 +46,10 @@ def steer(
     _add(lanes[arrays.rows.weight], 1.0, gained, 0.0, count)
 
 
-@internal
-def look(arrays: ParticleArrays, block: int, count: int, numbers: Array) -> None:
+@Routine
+def look(
+    arrays: ParticleArrays, order: Any, block: int, count: int, normals: Array, numbers: Array
+) -> None:
     """The weight's row holds the weight times the look-ahead, so that resampling is on both."""
     lanes, n = arrays.lanes[block], arrays.rows.weight
     total, slope = scratch(), scratch()

@@ -90,7 +90,8 @@ class ListingWriter:
         ticks = np.concatenate(self._ticks)
         order = np.argsort(ticks, kind="stable")
         starts = np.append(0, np.searchsorted(ticks[order], last_ticks, side="right"))
-        weighings = np.append(np.flatnonzero(np.isin(last_ticks, weighing_ticks)), len(last_ticks))
+        is_weighed = np.isin(last_ticks, weighing_ticks.astype(np.int64), kind="table")
+        weighings = np.append(np.flatnonzero(is_weighed), len(last_ticks))
         following = first + weighings[np.searchsorted(weighings, np.arange(len(last_ticks)))]
         instructions = np.concatenate(self._instructions)[order].view(INSTRUCTION).ravel()
         return Listing(first, starts, instructions, np.concatenate(self._numbers), following)

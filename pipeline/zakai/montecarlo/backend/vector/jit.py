@@ -114,17 +114,25 @@ def fma(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
 
 @intrinsic
 def polynomial(_context: Any, x: Any, coefficients: Any) -> Any:
-    """c₀ + c₁x + c₂x² + ... for a tuple c, by Horner's rule, unrolled, in the precision of x."""
+    """c₀ + c₁x + c₂x² + ... for a tuple c, by Horner's rule, unrolled, in the precision of x.
+    A long one is split by powers modulo 2, as each operation would wait for the one before."""
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        *lower, total = (
+        def horner(terms: list[Any], variable: Any) -> Any:
+            *lower, total = terms
+            for term in reversed(lower):
+                product = builder.fmul(total, variable, flags=["contract"])
+                total = builder.fadd(product, term, flags=["contract"])
+            return total
+
+        terms = [
             context.cast(builder, builder.extract_value(arguments[1], power), kind, x)
             for power, kind in enumerate(coefficients)
-        )
-        for coefficient in reversed(lower):
-            product = builder.fmul(total, arguments[0], flags=["contract"])
-            total = builder.fadd(product, coefficient, flags=["contract"])
-        return total
+        ]
+        if len(terms) > 8:
+            square = builder.fmul(arguments[0], arguments[0])
+            terms = [terms[0], *(horner(terms[first::2], square) for first in (1, 2))]
+        return horner(terms, arguments[0])
 
     return x(x, coefficients), emit
 
@@ -140,11 +148,16 @@ def by_address(function: Callable[..., Any]) -> int:
 
     The code that drives kernels is then compiled once, and not again for each model.
     """
+    return addressable(function, _KERNEL)
+
+
+def addressable(function: Callable[..., Any], signature: Any) -> int:
+    """Compile a function for one signature, and give the address at which C could call it."""
     options: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": False, "no_cpython_wrapper": True}
     kernel = keep_on_disk(njit(**options)(function))
-    kernel.compile(_KERNEL)
+    kernel.compile(signature)
     _loaded.append(kernel)
-    return types.CompileResultWAP(kernel.overloads[_KERNEL.args]).__wrapper_address__()
+    return types.CompileResultWAP(kernel.overloads[signature.args]).__wrapper_address__()
 
 
 @intrinsic

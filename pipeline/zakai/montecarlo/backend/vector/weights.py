@@ -1,17 +1,18 @@
-"""From log weights to weights, in sums whose order the code fixes."""
+"""From log weights to weights."""
 
 import math
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from numpy import float32, int32, uint32
 
 from zakai.estimate import Array
 from zakai.montecarlo.backend.vector.elementary import exp_to_one
-from zakai.montecarlo.backend.vector.jit import internal, intrinsic, scratch
+from zakai.montecarlo.backend.vector.jit import float32_from_bits, internal, scratch
+from zakai.montecarlo.backend.vector.reductions import block_dot, block_max
 from zakai.montecarlo.backend.vector.sizes import BLOCK
 
-_LANES = 16  # partial sums of a dot product: enough to hide the latency of an addition
+_ROUGH_BITS = 11  # of a rough weight: a block's squares then add up within 32 bits
+_OCTAVE = 2**23  # what a doubling adds to the bits of a float32
 
 
 @internal
@@ -36,20 +37,14 @@ def drop_unsound(logs: Array, paths: int) -> int:
 
 @internal
 def heaviest(log_weights: Array) -> int:
-    """The first argmax. The running maximum is taken across blocks, which vectorises."""
-    peaks = scratch()
-    for path in range(BLOCK):
-        peaks[path] = log_weights[path]
-    for start in range(BLOCK, len(log_weights), BLOCK):
-        block = log_weights[start:]
-        for path in range(BLOCK):
-            peaks[path] = block[path] if block[path] > peaks[path] else peaks[path]
-    best = 0
-    for path in range(BLOCK):
-        best = path if peaks[path] > peaks[best] else best
-    peak = peaks[best]
+    """The first argmax."""
+    best, peak = 0, -math.inf
+    for start in range(0, len(log_weights), BLOCK):
+        own = block_max(log_weights[start:])
+        if own > peak:
+            best, peak = start, own
     while log_weights[best] < peak:
-        best += BLOCK
+        best += 1
     return best
 
 
@@ -74,26 +69,20 @@ def weight_sums(weights: Array) -> tuple[float, float]:
     return total, square_total
 
 
-@intrinsic
-def block_dot(_context: Any, first: Any, second: Any) -> Any:
-    """Σ aᵢbᵢ over the first BLOCK items of two contiguous float64 arrays.
+@internal
+def rough_sums(logs: Array, peak: float) -> tuple[Any, Any]:
+    """Σw and Σw² of one block, in units of 2⁻¹¹ of its largest weight, and to a few per cent.
 
-    LLVM vectorises a sum only if it may choose the order, and its choice varies with the CPU.
+    A scaled logarithm, read as the bits of a float, is nearly its exponential (Schraudolph, 1999).
+    Sums of whole numbers vectorise, and are the same in any order.
     """
-    if not first == second == types.float64[::1]:
-        return None
-
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        index, vector = ir.IntType(32), ir.VectorType(ir.DoubleType(), _LANES)
-        arrays = [context.make_array(first)(context, builder, value) for value in arguments]
-        total = vector(None)
-        for start in range(0, BLOCK, _LANES):
-            places = [builder.gep(array.data, [index(start)]) for array in arrays]
-            a, b = (builder.load(builder.bitcast(p, vector.as_pointer()), align=8) for p in places)
-            total = builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
-        sums = [builder.extract_element(total, index(lane)) for lane in range(_LANES)]
-        while half := len(sums) // 2:
-            sums = [builder.fadd(sums[lane], sums[half + lane]) for lane in range(half)]
-        return sums[0]
-
-    return types.float64(first, second), emit
+    total = square_total = int32(0)
+    for path in range(BLOCK):
+        scaled, lowest = (
+            float32((logs[path] - peak) * (_OCTAVE / math.log(2))),
+            float32(-20 * _OCTAVE),
+        )
+        bits = int32(scaled if scaled > lowest else lowest) + int32((127 + _ROUGH_BITS) * _OCTAVE)
+        weight = int32(float32_from_bits(uint32(bits)))
+        total, square_total = int32(total + weight), int32(square_total + weight * weight)
+    return total, square_total
