@@ -1,17 +1,27 @@
 """The README's and the manual's examples run, and what they point to exists."""
 
+import doctest
 import re
+import runpy
+import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
+import zakai
 from tests.commands import PROJECT
 from tests.small_runs import run_line
 from zakai.config import bundled
 from zakai.problem.features import Feature
 from zakai.tasks.solvers import SOLVERS
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [
+    PROJECT / "README.md",
+    PROJECT / "CONTRIBUTING.md",
+    *sorted((PROJECT / "docs").glob("*.md")),
+]
 FILES_THAT_A_USER_HAS = ("record.csv", "june.csv", "july.csv", "mesures (été), 2.csv")
 pytestmark = pytest.mark.filterwarnings("ignore::zakai.ZakaiWarning")
 
@@ -22,8 +32,11 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.stem)
 def test_examples(page, small):
-    for seed, name in enumerate(FILES_THAT_A_USER_HAS * (page.stem != "README")):
+    for seed, name in enumerate(FILES_THAT_A_USER_HAS * ("record.csv" in page.read_text())):
         run_line(f"zakai simulate observations.seed={seed} observations.intervals=20 -o '{name}'")
+    for folder in (".", "docs"):
+        Path(folder).mkdir(exist_ok=True)
+        shutil.copy(PROJECT / "docs/earthquakes.csv", folder)
     for language, text in examples(page):
         if language == "yaml":
             name = text.splitlines()[0].removeprefix("# ")
@@ -64,3 +77,27 @@ def test_the_table_of_solvers_is_what_they_declare():
         )
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     assert table in (PROJECT / "docs/models.md").read_text(), f"It should read:\n{table}"
+
+
+@pytest.mark.parametrize(("script", "page"), [("api_page", "api"), ("gallery", "gallery")])
+def test_written_pages_are_up_to_date(script, page):
+    written = runpy.run_path(str(PROJECT / f"workflows/manual/{script}.py"))["page"]()
+    assert (PROJECT / f"docs/{page}.md").read_text() == written
+
+
+def test_the_gallery_has_every_experiment():
+    shown = re.findall(r"^### `(.*)`", (PROJECT / "docs/gallery.md").read_text(), re.M)
+    assert sorted(shown) == sorted(bundled.names("experiment"))
+
+
+@pytest.mark.parametrize("name", ["run", "fit", "plot", "open", "likelihood"])
+def test_docstrings(name, small):
+    (examples,) = doctest.DocTestFinder().find(getattr(zakai, name), globs={"zakai": zakai})
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert tried and not failed
+
+
+def test_one_version():
+    built = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    cited = yaml.safe_load((PROJECT / "CITATION.cff").read_text())
+    assert built["version"] == cited["version"] == zakai.__version__

@@ -57,6 +57,7 @@ EXPERIMENTS = """
 
 def test_python():
     assert {"ZakaiError", "ZakaiWarning", "fit", "likelihood", "open", "run"} <= set(zakai.__all__)
+    inspect.signature(zakai.plot).bind(store="", figure="rows")
     assert list(inspect.signature(zakai.run).parameters)[:2] == ["experiment", "overrides"]
     inspect.signature(zakai.run).bind(client=None, record=None)
     inspect.signature(zakai.open).bind(store="")
@@ -71,6 +72,7 @@ def test_python():
         "run nile -m --config-dir d seed=1,2",
         "run --multirun -cd d",
         "fit nile -m seed=1,2",
+        "run nile --cfg job --resolve",
         "show s",
         "report s -o d",
         "reproduce s store=n",

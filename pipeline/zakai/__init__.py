@@ -1,14 +1,14 @@
-"""Nonlinear filtering experiments. The names in `__all__` are the whole public Python API."""
+"""Filters, smooths and fits state-space models. `__all__` is the whole public Python API."""
 
 from typing import TYPE_CHECKING, Any
 
 from zakai.errors import ZakaiError, ZakaiWarning
 
 if TYPE_CHECKING:
-    from zakai.api import fit, likelihood, open, run
+    from zakai.api import fit, likelihood, open, plot, run
 
-__version__ = "1.0.0"
-__all__ = ["ZakaiError", "ZakaiWarning", "fit", "likelihood", "open", "run"]
+__version__ = "1.1.0"
+__all__ = ["ZakaiError", "ZakaiWarning", "fit", "likelihood", "open", "plot", "run"]
 
 
 def __getattr__(name: str) -> Any:

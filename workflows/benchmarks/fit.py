@@ -3,13 +3,13 @@
     uv run python workflows/benchmarks/fit.py [SEEDS]
 
 Both sides have one core and one start, and leave out compiling. A grid filter judges their
-estimates. Each is timed to its first estimate that is so near, which favours a lucky one.
+estimates. Each is timed to its first estimate that is so near, which favours a lucky one, and to
+the first from which all its later ones stay so near.
 """
 
 import json
 import math
 import os
-import statistics
 import sys
 import tempfile
 import time
@@ -94,33 +94,27 @@ def main(seeds):
     changes = simulated()
     top = -optimize.minimize(lambda logs: -by_grid(changes, *np.exp(logs)), np.log(TRUTH)).fun
 
-    def time_to_near(name, estimates):
-        gaps = []
-        for seconds, estimate in estimates:
-            gaps.append(top - by_grid(changes, *estimate))
-            if gaps[-1] < NEAR:
-                print(f"{name}: {seconds:.1f} s", flush=True)
-                return seconds
-        print(f"{name}: at best {min(gaps):.2f} below, in {seconds:.1f} s", flush=True)
-        return math.inf
+    def times_to_near(name, estimates):
+        seconds, points = zip(*estimates, strict=True)
+        near = np.array([top - by_grid(changes, *point) < NEAR for point in points])
+        stays = np.logical_and.accumulate(near[::-1])[::-1]
+        found = [min(np.array(seconds)[mask], default=math.inf) for mask in (near, stays)]
+        print(f"{name}: {found[0]:.1f} s, and {found[1]:.1f} s of {seconds[-1]:.1f}", flush=True)
+        return found
+
+    def medians(name, estimates, *settings):
+        each = [times_to_near(name, estimates(file, seed, *settings)) for seed in range(seeds)]
+        return np.median(each, axis=0)
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "record.csv"
         pd.DataFrame({"t": np.arange(1.0, ROWS + 1), "change": changes}).to_csv(file, index=False)
-        time_to_near("zakai, compiling", zakai_estimates(file, seeds))
-        own = statistics.median(
-            time_to_near("zakai", zakai_estimates(file, seed)) for seed in range(seeds)
-        )
-        peer = min(
-            statistics.median(
-                time_to_near(f"pypomp {each}", pypomp_estimates(file, seed, *each))
-                for seed in range(seeds)
-            )
-            for each in IF2_SETTINGS
-        )
-    print(
-        f"medians: {own:.1f} s and {peer:.1f} s, {peer / own:.1f} times ({verdict(peer / own, 10)})"
-    )
+        list(zakai_estimates(file, seeds))  # compiles
+        own = medians("zakai", zakai_estimates)
+        peer = np.min([medians(f"pypomp {s}", pypomp_estimates, *s) for s in IF2_SETTINGS], axis=0)
+    for what, ours, theirs in zip(("first near", "staying near"), own, peer, strict=True):
+        ratio = theirs / ours
+        print(f"{what}: {ours:.1f} s and {theirs:.1f} s, {ratio:.2g} times ({verdict(ratio, 10)})")
 
 
 if __name__ == "__main__":

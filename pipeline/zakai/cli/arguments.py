@@ -90,8 +90,8 @@ def _parse_without_a_command(words: Sequence[str]) -> NoReturn:
     parser = _Parser(
         prog="zakai",
         usage="zakai COMMAND ...",
-        description="Nonlinear filtering experiments: weighted paths on Dask, checked against "
-        "Zakai's equation.\n\ncommands:\n" + "\n".join(lines),
+        description="Particle filters, smoothers and likelihood fits for state-space models and "
+        "SDEs.\n\ncommands:\n" + "\n".join(lines),
         epilog=_bundled(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

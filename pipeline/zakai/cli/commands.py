@@ -4,10 +4,12 @@ import sys
 import tempfile
 from argparse import Namespace
 
-from zakai import api, config
+from zakai import config
+from zakai.commands import launching, reading
 from zakai.errors import InputError
 from zakai.experiment import Launch, as_yaml
 from zakai.store.location import Location
+from zakai.store.manifest import read_contents
 
 
 def run(arguments: Namespace) -> int:
@@ -20,7 +22,7 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.cfg:
         return _print_config(what)
-    location, gathered = api.launch(what)
+    location, gathered = launching.launch(what)
 
     from zakai.report.terminal import print_places, print_results
     from zakai.store.read import Results
@@ -32,7 +34,7 @@ def run(arguments: Namespace) -> int:
     from zakai.report.picture import save_picture
 
     print_places(results, save_picture(results, location.beside(".png")))
-    api.raise_failure(location, gathered)
+    launching.raise_failure(location, gathered)
     return 0
 
 
@@ -44,7 +46,7 @@ def show(arguments: Namespace) -> int:
     from zakai.store.lock import in_use
 
     location = Location.of(arguments.subject)
-    results = api.results_of(location, api.contents_of(location), follow_extension=True)
+    results = reading.results_of(location, reading.contents_of(location), follow_extension=True)
     print_experiment(results, running=in_use(location))
     print_results(results, details=True)
     print_places(results)
@@ -55,9 +57,9 @@ def report(arguments: Namespace) -> int:
     from zakai.report.page import write_report
 
     location = Location.of(arguments.subject)
-    results = api.results_of(location, api.contents_of(location), follow_extension=True)
+    results = reading.results_of(location, reading.contents_of(location), follow_extension=True)
     folder = Location.of(arguments.output) if arguments.output else location.beside("-report")
-    print(write_report(results, folder, api.fitted_problem(location, results)))
+    print(write_report(results, folder, reading.fitted_problem(location, results)))
     return 0
 
 
@@ -67,19 +69,22 @@ def reproduce(arguments: Namespace) -> int:
 
     cluster, store = config.placement(arguments.overrides)
     location = Location.of(arguments.subject)
-    contents = api.contents_of(location)
+    contents = reading.contents_of(location)
     if not contents.published:
         raise InputError(f"{location.url} is unfinished. Run its command again to finish it first.")
-    original, prepared = Results.stored(location), api.prepare_stored(location, contents.manifest)
+    original, prepared = (
+        Results.stored(location),
+        reading.prepare_stored(location, contents.manifest),
+    )
     with tempfile.TemporaryDirectory(prefix="zakai-") as scratch:
         target = Location.of(store or f"{scratch}/again.zarr")
         if store is None and cluster.kind in ("remote", "slurm"):
             raise InputError(f"cluster={cluster.kind} needs a store= that its workers can reach.")
-        if f"{target.resolved}/".startswith(f"{location.resolved}/") or api.read_contents(target):
+        if f"{target.resolved}/".startswith(f"{location.resolved}/") or read_contents(target):
             raise InputError(
                 f"{target.url} is taken, and nothing stored may be reused. Give a new store=."
             )
-        gathered = api.execute(prepared, target, cluster)
+        gathered = launching.execute(prepared, target, cluster)
     verdict = compare(original, Results.of_tables(target.url, gathered.groups, gathered.attributes))
     print(verdict.text)
     return 0 if verdict.reproduced else 1

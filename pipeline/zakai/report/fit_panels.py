@@ -63,7 +63,7 @@ def pairs(fit: xr.Dataset, posterior: xr.Dataset | None) -> Figure:
     """Draws from the posterior, or else the curvature's 95% ellipses and where the starts ended."""
     names = fit.param.values[:MOST_PAIRED]
     count = len(names) - 1
-    figure = Figure(figsize=(1 + 2 * count, 1 + 1.8 * count), layout="constrained")
+    figure = style.StyledFigure(figsize=(1 + 2 * count, 1 + 1.8 * count), layout="constrained")
     for (column, across), (row, up) in itertools.combinations(enumerate(names), 2):
         panel, both = (
             figure.add_subplot(count, count, (row - 1) * count + column + 1),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from zakai.errors import InputError
 from zakai.problem.problem import Problem
@@ -19,6 +20,7 @@ from zakai.store.location import Location, reason
 from zakai.store.read import Results
 
 PAGE = "index.html"
+TELLING = ("profiles", "chains", "series", "states", "rows")
 
 
 def write_report(results: Results, folder: Location, fitted: Problem | None = None) -> str:
@@ -43,6 +45,22 @@ def write_report(results: Results, folder: Location, fitted: Problem | None = No
             f"{folder.url} can't be written: {reason(error)}. Give another -o."
         ) from error
     return folder.path(PAGE)
+
+
+def one_figure(results: Results, name: str | None, fitted: Problem | None) -> Figure:
+    """The report's figure of that name, or by default the first of those that say most."""
+    drawn = {}
+    with style.styled():
+        for section in itertools.chain(fit_sections(results, fitted), sections(results)):
+            if section.figure is not None:
+                if section.name in ([name] if name else TELLING):
+                    return section.figure
+                drawn[section.name] = section.figure
+    if name or not drawn:
+        raise InputError(
+            f"{results.url} has no figure '{name}'. It has: {', '.join(drawn) or 'none'}."
+        )
+    return next(iter(drawn.values()))
 
 
 def _html(results: Results, shown: list) -> str:

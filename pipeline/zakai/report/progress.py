@@ -1,7 +1,7 @@
 """The progress bar."""
 
 import time
-from typing import Self
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -9,7 +9,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from zakai.scheduling.scheduler import Watcher
 
 PLAIN_LINE_SECONDS = 30  # between lines in a log file, which has no bar
-NEWS_SECONDS = 0.5  # but a new reason to wait is printed once it has lasted so long
+CELL_SECONDS = 0.25  # between updates in a notebook
+NEWS_SECONDS = 0.5  # that a new reason to wait must last, to get a line in a log at once
 
 
 class ProgressBar(Watcher):
@@ -24,22 +25,29 @@ class ProgressBar(Watcher):
             console=self._console,
             transient=True,
             refresh_per_second=4,
-            disable=not (self._console.is_terminal or self._console.is_jupyter),
+            disable=self._console.is_jupyter or not self._console.is_terminal,
         )
         self._row = self._bar.add_task("starting", total=paths or None)
         self._total, self._paths, self._tasks = paths, 0, 0
         self._timed_paths, self._first_at, self._last_at = 0, 0.0, 0.0
         self._printed_at = time.monotonic()
+        self._cell: Any = None  # a notebook's line of output
         self._said: set[str] = set()
         self._stage, self._text, self._why, self._why_since = "", "", "", 0.0
 
     def __enter__(self) -> Self:
         self._bar.start()
+        if self._console.is_jupyter:  # where Rich's own bar would need widgets
+            from IPython.display import display
+
+            self._cell = display({"text/plain": "starting"}, raw=True, display_id=True)
         return self
 
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        if self._cell:
+            self._cell.update({"text/plain": ""}, raw=True)
 
     def paths_counted(self, paths: int, new: bool) -> None:
         self._paths += paths
@@ -78,7 +86,13 @@ class ProgressBar(Watcher):
         self._bar.update(self._row, description=text or "working on the first tasks")
         now = time.monotonic()
         is_news = self._why and self._printed_at < self._why_since + NEWS_SECONDS < now
-        if self._bar.disable and text and (is_news or now - self._printed_at > PLAIN_LINE_SECONDS):
+        if self._cell:
+            if text and (self._why or now - self._printed_at > CELL_SECONDS):
+                self._printed_at = now
+                self._cell.update({"text/plain": text}, raw=True)
+        elif (
+            self._bar.disable and text and (is_news or now - self._printed_at > PLAIN_LINE_SECONDS)
+        ):
             self._printed_at = now
             self._console.print(text, markup=False, highlight=False, soft_wrap=True)
 

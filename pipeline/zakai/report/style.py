@@ -50,19 +50,30 @@ def styled() -> Any:
     return matplotlib.rc_context(_SETTINGS)
 
 
+class StyledFigure(Figure):
+    """Keeps its look in a user's hands, and shows itself in a notebook with no need of pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=100)
+
+
 def panels(
     count: int, columns: int = 3, size: tuple[float, float] = (3.7, 2.9)
 ) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def rendered(figure: Figure, form: str) -> bytes:
+def rendered(figure: Figure, form: str, dpi: int = 160) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # a user's name may have letters the font lacks
-        figure.savefig(content, format=form, dpi=160)
+        figure.savefig(content, format=form, dpi=dpi)
     return content.getvalue()
 
 

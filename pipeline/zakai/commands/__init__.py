@@ -1,0 +1,1 @@
+"""The steps that the Python functions and the command line share."""
