@@ -30,7 +30,14 @@ def examples(page):
     return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[] if page.stem == "tutorial" else pytest.mark.long)
+        for page in PAGES
+        if examples(page)
+    ],
+)
 def test_examples(page, small):
     for seed, name in enumerate(FILES_THAT_A_USER_HAS * ("record.csv" in page.read_text())):
         run_line(f"zakai simulate observations.seed={seed} observations.intervals=20 -o '{name}'")

@@ -5,6 +5,7 @@ import signal
 import subprocess
 from pathlib import Path
 
+import pytest
 import xarray as xr
 import yaml
 
@@ -13,6 +14,7 @@ from tests.fits.fitting import POSITIVE, RECORD, experiment, fit
 from tests.small_runs import run_line
 
 
+@pytest.mark.long
 def test_a_killed_fit_resumes_to_the_same_bits(store):
     RECORD.to_csv("record.csv", index=False)
     Path("mine.yaml").write_text(yaml.safe_dump(experiment({"sigma": POSITIVE}, h=0.7)))

@@ -59,6 +59,7 @@ def test_by_particles(store):
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1e7])
+@pytest.mark.long
 def test_in_any_units_from_a_start_at_zero(store, unit):
     estimate, _, cov = maximum(lambda h, m: log_likelihood(0.5, h, readings=READINGS - m), (1, 0))
     what = experiment({"h": POSITIVE, "m": FREE}, sample="normal(x + m, h)", sigma=unit / 2, m=0)

@@ -20,6 +20,7 @@ def moments(prior):
 
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 @pytest.mark.parametrize("solver", ["exact", "monte_carlo"])
+@pytest.mark.long
 def test_the_draws_have_the_posterior_s_moments(store, solver):
     found = fit(WHAT, store, f"solvers={solver}", "paths=16384")
     mean, sd = moments(stats.lognorm(0.5))

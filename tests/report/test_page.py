@@ -90,6 +90,7 @@ def test_the_page_in_a_browser(store, needs):
         ("volterra_observation", "[exact,basin]", "basin"),
     ],
 )
+@pytest.mark.long
 def test_other_shapes_of_model(store, experiment, solvers, figure):
     inline(experiment, store, *SMALL, f"solvers={solvers}")
     assert (reported(store) / f"{figure}.png").exists()

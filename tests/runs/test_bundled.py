@@ -12,6 +12,7 @@ NAMES = bundled.names("experiment").keys() - set(case_names())
 
 
 @pytest.mark.parametrize("name", sorted(NAMES))
+@pytest.mark.long
 def test_it_runs_with_no_warning(name, store):
     words = ["paths=32768", *([] if name == "forecast" else ["time.snapshots=2"])]
     words += {"drug": ["observations.select=D"], "lorenz_96": ["time.end=0.1"]}.get(name, [])

@@ -54,6 +54,7 @@ def test_case(name, store):
 
 
 @pytest.mark.parametrize("name", case_names("defaults") + case_names("language"))
+@pytest.mark.long
 def test_a_case_with_nothing_tuned_but_the_paths(name, store):
     result = inline(CASES / name / "experiment.yaml", store, "paths=65536")
     answer = case_answer(name)

@@ -83,6 +83,7 @@ def test_the_errors_of_feynman_kac_include_the_bias(store):
 @pytest.mark.parametrize(
     ("name", "tolerance"), [("double_well", 1e-3), ("correlated", 1e-3), ("telegraph", 4e-3)]
 )
+@pytest.mark.long
 def test_a_tolerance_is_met_over_40_seeds(store, name, tolerance):
     final = case(name, store, "seed=range(40)", f"tolerance={tolerance}", "batch_size=1024")
     misses = final.posterior_mean.values[:, 0] - case_answer(name)["mean"][0]

@@ -48,6 +48,7 @@ def test_extreme_sizes_are_right(store, size):
     ],
     ids=["outlier", "sharp", "far from the prior"],
 )
+@pytest.mark.long
 def test_a_solver_is_right_or_says_that_it_is_not(store, hard):
     guided, answer = level("guided.zarr", **hard, more=["solvers=monte_carlo"])
     assert not guided.reliable.item() or miss(guided, "monte_carlo", answer) < 1
@@ -85,6 +86,7 @@ def signal(store, dx, start):
     return inline({"model": model, "paths": 16384, "solvers": ["monte_carlo"]}, store, record=table)
 
 
+@pytest.mark.long
 def test_a_signal_that_explodes(store):
     assert "paths blew up" in signal(store, "x^2*dt + dV", 0).warnings
     with pytest.raises(zakai.ZakaiError, match="blew up"):

@@ -35,6 +35,7 @@ def pairwise_cover(settings):
 
 
 @pytest.mark.parametrize("words", list(pairwise_cover(SETTINGS)))
+@pytest.mark.long
 def test_it_reproduces(words, small, store, capsys, monkeypatch):
     monkeypatch.setattr("zakai.plans.studies.grid.TOLERANCES", {1: 1e-3})
     monkeypatch.setattr("zakai.plans.studies.reference.PDE_TOLERANCES", {1: 1e-3})

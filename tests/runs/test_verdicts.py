@@ -150,6 +150,7 @@ def test_paths_that_fail_stop_no_other_solver(store):
     assert group("named.zarr").solver.values.tolist() == ["exact"]
 
 
+@pytest.mark.long
 def test_stiff_paths_keep_no_other_solver_waiting(store):
     result = inline(CASES / "defaults/stiff_later/experiment.yaml", store, "solvers=null")
     assert "monte_carlo was left out" in result.warnings

@@ -45,6 +45,7 @@ def test_a_scheduler_and_a_worker_started_apart(expected, store):
                 zakai.run(LINEAR, [*SMALL, "store=memory://private"], client=client)
 
 
+@pytest.mark.long
 def test_tls_settings_are_honoured(expected, store):
     keys = Security.temporary()
     Path("cert.pem").write_text(keys.tls_ca_file)
@@ -85,6 +86,7 @@ def test_a_scheduler_that_lacks_zakai_is_refused(store):
     assert "the scheduler can't import zakai" in done.stderr
 
 
+@pytest.mark.long
 def test_workers_that_come_late_and_a_scheduler_that_is_lost(undisturbed, store):
     with (
         scheduler(store.with_name("cluster")) as started,
@@ -106,6 +108,7 @@ def test_workers_that_come_late_and_a_scheduler_that_is_lost(undisturbed, store)
     xr.testing.assert_equal(inline(LONG[0], store, *LONG[1:]), undisturbed)
 
 
+@pytest.mark.long
 def test_workers_that_are_paused_for_memory_are_named(store):
     with (
         scheduler(store.with_name("cluster")) as started,
@@ -135,6 +138,7 @@ def dask_setup(worker, sum_levels=batches.sum_levels):
 
 
 @pytest.mark.parametrize(("deaths", "status"), [(2, "complete"), (99, "failed")])
+@pytest.mark.long
 def test_only_a_task_that_always_ends_its_worker_is_blamed(store, deaths, status):
     Path("deaths").touch()
     Path("killer.py").write_text(KILLER.format(deaths=Path("deaths").absolute(), most=deaths))

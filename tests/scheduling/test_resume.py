@@ -56,11 +56,13 @@ def family(process):
     return [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
 
 
+@pytest.mark.long
 def test_one_worker(undisturbed, store):
     command("run", *LONG, f"store={store}", "cluster.workers=1")
     xr.testing.assert_equal(group(store), undisturbed)
 
 
+@pytest.mark.long
 def test_two_workers_on_loopback_and_one_of_them_killed(undisturbed, started, store):
     sockets = [(p, c) for p in family(started) for c in p.net_connections() if c.status == "LISTEN"]
     assert {socket.laddr.ip for _, socket in sockets} == {"127.0.0.1"}
@@ -73,6 +75,7 @@ def test_two_workers_on_loopback_and_one_of_them_killed(undisturbed, started, st
     xr.testing.assert_equal(group(store), undisturbed)
 
 
+@pytest.mark.long
 def test_kill_9_of_everything(undisturbed, started, store):
     os.killpg(started.pid, signal.SIGSTOP)
     assert "status: running" in command("show", store).stdout
@@ -100,6 +103,7 @@ def test_kill_9_of_everything(undisturbed, started, store):
     [lambda pid: os.killpg(pid, signal.SIGINT), lambda pid: os.kill(pid, signal.SIGTERM)],
     ids=["ctrl_c", "sigterm"],
 )
+@pytest.mark.long
 def test_a_polite_stop_leaves_no_process(undisturbed, started, store, stop):
     everyone = family(started)
     stop(started.pid)

@@ -60,6 +60,7 @@ def jobs(states="RUNNING"):
     return subprocess.check_output(["squeue", "-h", "-t", states, "-o", "%i"], text=True).split()
 
 
+@pytest.mark.long
 def test_the_workflow_s_job_submits_the_workers_jobs(expected, store, slurm):
     refused = command("run", LINEAR, *ON_SLURM, "cluster.queue=nowhere", expect=2)
     assert "SLURM refuses the workers' job" in refused.stderr
@@ -69,6 +70,7 @@ def test_the_workflow_s_job_submits_the_workers_jobs(expected, store, slurm):
     xr.testing.assert_equal(group(store), expected)
 
 
+@pytest.mark.long
 def test_a_run_outlasts_three_jobs_of_two_cores(undisturbed, store, slurm):
     store = store.parent / "a folder" / store.name
     with watched(ZAKAI, "run", *LONG, *ON_SLURM, "cluster.cores=2", f"store={store}") as run:
@@ -109,6 +111,7 @@ def check_that_strangers_are_turned_away(job, store):
             Client(where, security=security, timeout=0.5, set_as_default=False)
 
 
+@pytest.mark.long
 def test_jobs_that_die_at_once_stop_the_command_with_their_log(store, slurm):
     dying = "cluster.prologue=['echo no such module >&2', 'exit 1']"
     errors = command("run", LINEAR, *SMALL, *ON_SLURM, dying, expect=1, timeout=200).stderr

@@ -60,6 +60,7 @@ def before_the_second_task(monkeypatch, act):
     return tasks
 
 
+@pytest.mark.long
 def test_s3(expected, bucket, store):
     url = f"{bucket}/sweep.zarr"
     inline(LINEAR, url, *SWEEP[:-1], "seed=0")
@@ -70,6 +71,7 @@ def test_s3(expected, bucket, store):
         inline(LINEAR, "s3://no-such-bucket/run.zarr", *SMALL)
 
 
+@pytest.mark.long
 def test_a_name_like_a_pattern_touches_no_other_store(bucket):
     import s3fs
 
@@ -96,6 +98,7 @@ def test_a_lease_keeps_a_second_command_out_of_an_object_store(bucket):
         inline(LINEAR, f"{bucket}/run.zarr", *SMALL)
 
 
+@pytest.mark.long
 def test_an_outage_that_passes_is_waited_out_and_one_that_lasts_stops_the_run(
     expected, s3, monkeypatch
 ):

@@ -21,7 +21,7 @@ from zakai.digests import digest, hashed_keys, later
 from zakai.experiment import Sampling
 from zakai.model import parser
 from zakai.plans.runs.records import FreshRecords
-from zakai.scheduling.sweep import prepare
+from zakai.scheduling.preparation import prepare
 from zakai.store.pieces import TYPES
 from zakai.tasks.entries import IDS
 

@@ -29,6 +29,7 @@ def script(small, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.long
 def test_sweep(script):
     assert "reported error" in script("sweep.py", "paths=64", "time.snapshots=1")
 
@@ -44,6 +45,7 @@ def test_weight_collapse(script):
     assert ess.sel(resample="never") < 100 < ess.sel(resample="adaptive")
 
 
+@pytest.mark.long
 def test_basin_table(script, monkeypatch):
     monkeypatch.setattr(volterra, "AGREED", 1e-3)  # stops after two halvings
     script("basin_table.py", "6", "observations.intervals=32")
@@ -88,6 +90,7 @@ def test_intervals(store):
     assert not study["summary"](rows.assign(truth=3 * rows.truth)).covered.any()
 
 
+@pytest.mark.long
 def test_campaign(small):
     """The script's own commands, collected by a stand-in for zakai and then run in this process."""
     echo = Path("bin/zakai")
@@ -103,6 +106,7 @@ def test_campaign(small):
     assert len(list(Path("outputs/campaign/linear-report").glob("study_*.png"))) == 4
 
 
+@pytest.mark.long
 def test_reproduce(store):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     words = (WORKFLOWS / "reproduce.sh", "paths=8192", "solvers=monte_carlo", "cluster=inline")

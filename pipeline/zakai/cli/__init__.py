@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import logging
 import os
 import signal
 import sys
@@ -40,4 +41,5 @@ def _set_up_the_process() -> None:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may have no ±
         sys.stdout.reconfigure(errors="replace")
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # of requests that are tried again
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -9,7 +9,8 @@ from zakai.experiment import Cluster, Launch, Sweep
 from zakai.plans.runs.records import FreshRecords
 from zakai.plans.runs.run import Run
 from zakai.report.progress import ProgressBar
-from zakai.scheduling.sweep import Gathered, Prepared, carry_out, prepare
+from zakai.scheduling.preparation import Prepared, prepare
+from zakai.scheduling.sweep import Gathered, carry_out
 from zakai.store.location import Location
 from zakai.store.variables import RUNS
 

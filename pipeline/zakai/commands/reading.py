@@ -10,7 +10,8 @@ from zakai.errors import InputError
 from zakai.experiment import Sweep
 from zakai.plans.runs.run import Run
 from zakai.problem.problem import Problem
-from zakai.scheduling.sweep import Prepared, prepare, replay
+from zakai.scheduling.preparation import Prepared, prepare
+from zakai.scheduling.sweep import replay
 from zakai.store import pieces
 from zakai.store.location import Location
 from zakai.store.manifest import Contents, Entry, Manifest, read_contents

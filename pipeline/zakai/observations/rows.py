@@ -1,5 +1,7 @@
 """Keep the rows that hold a time, and refuse those that are damaged."""
 
+from typing import Any
+
 import numpy as np
 
 from zakai.errors import InputError
@@ -17,7 +19,11 @@ def usable_rows(table: Table, time: int, used: list[int]) -> Table:
     kept = ~(timeless & empty)
 
     end = len(kept)
-    while end and (not kept[end - 1] or _is_footer(table.columns[time][end - 1], empty[end - 1])):
+    while end and (
+        not kept[end - 1]
+        or _is_footer(table.columns[time][end - 1], empty[end - 1])
+        or (time > 0 and _is_named_a_total(table.columns[0], end - 1))
+    ):
         end -= 1
     if kept[end:].any():
         table.warn(f"the footer from {table.line(end + int(np.argmax(kept[end:])))} on is skipped.")
@@ -39,6 +45,13 @@ def _is_footer(label: object, is_empty: bool) -> bool:
     if not isinstance(label, str) or label[:1].isdigit() or is_value(label):
         return False
     return is_empty or label.casefold().rstrip(":") in _SUMMARIES
+
+
+def _is_named_a_total(labels: Any, row: int) -> bool:
+    """In a first column of labels. A series that is itself called so has more rows than one."""
+    label = labels[row]
+    is_total = isinstance(label, str) and label.casefold().rstrip(":") in _SUMMARIES
+    return is_total and not any(other == label for other in labels[:row] if isinstance(other, str))
 
 
 def _check_short_rows(table: Table, last_used: int) -> None:

@@ -37,19 +37,13 @@ def density_over_time(axes: Axes, run: RunResults, state: str) -> None:
 
 def posterior_band(axes: Axes, run: RunResults, state: str) -> None:
     results = run.results
-    means, (sds, _) = results.posterior_mean.sel(state=state), numbers.deviation(results, state)
-    best = numbers.best_solver(results)
-    mean, sd = means.sel(solver=best), sds.sel(solver=best)
-    axes.fill_between(
-        results.time, mean - 2 * sd, mean + 2 * sd, color=style.SKY, alpha=0.3, lw=0, label="± 2 sd"
-    )
+    times, mean, sd = row_panels.at_rows_and_snapshots(run, numbers.best_solver(results), state)
+    band: dict = {"color": style.SKY, "alpha": 0.3, "lw": 0, "rasterized": True}
+    axes.fill_between(times, mean - 2 * sd, mean + 2 * sd, label="± 2 sd", **band)
     for solver in numbers.solvers(results):
-        axes.plot(
-            results.time,
-            means.sel(solver=solver),
-            label=numbers.label(results, solver),
-            **style.SOLVERS.get(solver, {}),
-        )
+        times, mean, _ = row_panels.at_rows_and_snapshots(run, solver, state)
+        look = style.SOLVERS.get(solver, {})
+        axes.plot(times, mean, label=numbers.label(results, solver), **look)
     truth(axes, run, state)
     axes.set(xlabel="t", ylabel=style.text(state), title=f"Posterior of {style.text(state)}")
 

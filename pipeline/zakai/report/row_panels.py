@@ -22,6 +22,16 @@ def mean_and_sd(rows: xr.Dataset, state: str) -> tuple[Array, Array]:
     return rows.posterior_mean.sel(state=state).values, np.sqrt(np.maximum(variance, 0))
 
 
+def at_rows_and_snapshots(run: RunResults, solver: str, state: str) -> tuple[Array, Array, Array]:
+    """Every time at which a solver has the filter, with the mean and the standard deviation."""
+    parts = [run.results.sel(solver=solver)]
+    if run.filtered is not None and solver in run.filtered.solver:
+        parts.append(run.filtered.sel(solver=solver).dropna("time", subset=["posterior_mean"]))
+    times, first = np.unique(np.concatenate([part.time for part in parts]), return_index=True)
+    mean, sd = np.concatenate([mean_and_sd(part, state) for part in parts], axis=1)[:, first]
+    return times, mean, sd
+
+
 def bands(axes: Axes, run: RunResults, state: str) -> None:
     """The filtered and the smoothed mean, each with two standard deviations."""
     for name, rows, colour in (
@@ -62,15 +72,8 @@ def between_snapshots(
     """
     results = run.results.sel(solver=numbers.best_solver(run.results))
     times, centres = results.time.values, results[state].values
-    mean, sd = known_mean, known_sd = mean_and_sd(results, state)
-    known = times
-    if run.filtered is not None:
-        rows = best_rows(run, run.filtered).dropna("time", subset=["posterior_mean"])
-        known, first = np.unique(np.append(times, rows.time), return_index=True)
-        known_mean, known_sd = (
-            np.append(*pair)[first]
-            for pair in zip((mean, sd), mean_and_sd(rows, state), strict=True)
-        )
+    mean, sd = mean_and_sd(results, state)
+    known, known_mean, known_sd = at_rows_and_snapshots(run, results.solver.item(), state)
     columns = np.linspace(known[0], known[-1], MOST_COLUMNS)
     now_mean, now_sd = (np.interp(columns, known, each) for each in (known_mean, known_sd))
     cell = centres[1] - centres[0]

@@ -88,9 +88,12 @@ def _print_run(run: RunResults) -> None:
         guided = " guided" * (
             "chosen_proposal" in status and status.chosen_proposal.item() == "guided"
         )
+        signal = json.loads(results.attrs["experiment"])["model"]["signal"]
+        is_map = any("(" in key for key in signal)  # x(t + 1), which takes no scheme
+        choices = [status.chosen_scheme.item(), status.chosen_sampler.item()][is_map:]
         _say(
-            f"{paths:,}{guided} paths of {steps:,} steps ({status.chosen_scheme.item()}, "
-            f"{status.chosen_sampler.item()}): {paths * steps / float(status.path_seconds):.3g} "
+            f"{paths:,}{guided} paths of {steps:,} steps ({', '.join(choices)}): "
+            f"{paths * steps / float(status.path_seconds):.3g} "
             "path-steps a second on each core"
         )
     if run.study is not None:
@@ -140,9 +143,14 @@ def _print_sweep(results: Results) -> None:
     _table([*results.dimensions, *header], rows)
     more = f"; the first {MOST_RUNS} are shown" if results.count > MOST_RUNS else ""
     _say(f"{results.count:,} runs{more}. Figures are for the first state, at the end.")
+
+    def doubt(solver: str) -> str:
+        verdict = numbers.reliable(results.root)
+        return "" if verdict is None or verdict.sel(solver=solver).all() else " (not reliable)"
+
     if results.dimensions == [results.series] and "log_mass" in results.root:
         for solver, total in numbers.over_all_series(results.final()):
-            _say(f"log likelihood of all the series, by {solver}: {total}")
+            _say(f"log likelihood of all the series, by {solver}: {total}{doubt(solver)}")
     if (verdict := numbers.reliable(results.root)) is not None:
         answered = results.root.log_mass_error.notnull().any("time") | verdict
         if count := int((answered & ~verdict).any("solver").sum()):

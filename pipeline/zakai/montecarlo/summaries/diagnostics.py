@@ -80,7 +80,8 @@ def _collapse_warning(sums: WeightSums, ess: Array) -> str | None:
         return (
             f"The weights collapsed at {_name(sums, ess.argmin())}: the effective sample size "
             f"is {ess.min():.3g} of {sums.paths:,} paths, so the figures and their errors are "
-            "unreliable. Use resample=adaptive, raise paths, or look for an outlier."
+            "unreliable. Look for an outlier or poor parameters, raise paths, and if resample is "
+            "never, use resample=adaptive."
         )
     return None
 
