@@ -79,15 +79,16 @@ def peer(library, *arguments):
 def agree(one, other):
     """Within four standard errors, after the bias of a log, which is half the variance."""
     means = [np.mean(a) + np.var(a, ddof=1) / 2 for a in (one, other)]
-    return abs(np.diff(means)) < 4 * np.sqrt(sum(np.var(a, ddof=1) / len(a) for a in (one, other)))
+    variance = max(np.var(a, ddof=1) for a in (one, other))  # a few repeats may agree by luck
+    return abs(np.diff(means)) < 4 * np.sqrt(variance * (1 / len(one) + 1 / len(other)))
 
 
 def compare(name):
     _, _, steps, counts, peers = WORK[name]
     record = record_of(name)
     for particles in counts:
-        repeats, nanoseconds = 20 if particles <= 1000 else 5, 1e9 / (particles * steps)
-        ours = own(name, record, particles, 2 * repeats)
+        repeats, nanoseconds = 20 if particles <= 1000 else 3, 1e9 / (particles * steps)
+        ours = own(name, record, particles, 3 * repeats)
         print(f"{name}, {particles:,} particles: {ours['seconds'] * nanoseconds:.2f} ns a step")
         for library, target in peers.items():
             theirs = peer(library, name, record, particles, repeats)

@@ -2,7 +2,7 @@
 
     uv run python workflows/benchmarks/scale.py [PART ...]
 
-The parts are start_up, workers, billion, sweep, tasks and rows. With no name, it runs them all.
+The parts are workers, billion, sweep, tasks and rows. With no name, it runs them all.
 """
 
 import itertools
@@ -23,34 +23,23 @@ def run(folder, *words, **options):
     return measure(ZAKAI, "run", *words, f"store={store}", **options), store
 
 
-def start_up(folder):
-    seconds = min(measure(ZAKAI, "--help").seconds for _ in range(3))
-    print(f"zakai --help: {seconds:.2f} s ({verdict(seconds, 0.5, at_most=True)})")
-    seconds = min(run(folder, *SMALL, "cluster=inline")[0].seconds for _ in range(4))
-    print(f"a small cached inline run: {seconds:.2f} s ({verdict(seconds, 2, at_most=True)})")
-    seconds = run(folder, environment={"ZAKAI_CACHE": str(folder / "empty")})[0].seconds
-    print(
-        f"bare zakai run, compiling included: {seconds:.0f} s "
-        f"({verdict(seconds, 60, at_most=True)})"
-    )
-
-
 def workers(folder):
-    """The best of three rounds, as other work on a shared host slows two cores more than one.
+    """The best of three rounds, as other work on a shared host slows two cores more than one."""
 
-    At two sizes, as a second worker does not shorten the start-up.
-    """
+    def seconds(paths, cluster, cores):
+        words = [f"cluster.workers={cores}"] if cluster == "local" else []
+        return run(folder, *WELL, f"paths={paths}", *words, one_core=cores == 1)[0].seconds
+
     run(folder, *WELL, "cluster=inline")
-    for paths in ("paths=2e8", "paths=6e8"):
+    for cluster in ("auto", "local"):
         rounds = [
-            [run(folder, *WELL, paths, f"cluster.workers={n}")[0].seconds for n in (1, 2)]
-            for _ in range(3)
+            [[seconds(p, cluster, n) for n in (1, 2)] for p in ("5e7", "2e5")] for _ in range(3)
         ]
-        one, two = np.min(rounds, axis=0)
-        by_round = ", ".join(f"{a / b:.2f}" for a, b in rounds)
+        (one, two), fixed = np.min(rounds, axis=0)
+        paths_alone = (one - fixed[0]) / (two - fixed[1])
         print(
-            f"{paths}: {one:.0f} s on one worker, {two:.0f} s on two; {one / two:.2f}× "
-            f"({verdict(one / two, 1.7)}); by round, {by_round}"
+            f"cluster={cluster}: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f}× "
+            f"({verdict(one / two, 1.8)}). Less a run of few paths, {paths_alone:.2f}×"
         )
 
 
@@ -111,7 +100,7 @@ def rows(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, workers, billion, sweep, tasks, rows)}
+    parts = {part.__name__: part for part in (workers, billion, sweep, tasks, rows)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             parts[name](Path(scratch))

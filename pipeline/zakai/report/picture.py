@@ -21,7 +21,7 @@ def save_picture(results: Results, target: Location) -> str | None:
         elif run.posterior is not None:
             figure = fit_panels.chains(run.posterior)
         elif by_series:
-            figure = posterior_panels.each_series(results, 8)
+            figure = posterior_panels.each_series(results)
         else:
             figure = _one_run(results, run, states[0])
         if run.fit is not None and not run.fit.reliable:

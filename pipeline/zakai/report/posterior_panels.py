@@ -70,22 +70,30 @@ def all_states(means: Axes, spreads: Axes, results: xr.Dataset) -> None:
     heat_map(spreads, best.posterior_mean.copy(data=np.sqrt(np.abs(variances))), "Posterior sd")
 
 
-def each_series(results: Results, most: int) -> Figure:
+def each_series(results: Results) -> Figure:
     """A small panel for each of the first series, on shared scales: its first state's posterior."""
     name = str(results.series)
-    runs = [results.run(index) for index in range(min(results.root.sizes[name], most))]
+    count = results.root.sizes[name]
+    runs = [results.run(index) for index in range(min(count, MOST_PANELS))]
     runs = [run for run in runs if numbers.solvers(run.results)]
     figure, axes = style.panels(len(runs), columns=4 if len(runs) != 6 else 3, size=(2.9, 2.3))
     for panel, run in zip(axes, runs, strict=True):
         posterior_band(panel, run, run.results.state.values[0])
         verdict = " (not reliable)" * bool(numbers.unreliable(run.results))
-        panel.set_title(style.text(f"{name} {run.swept[name]}") + verdict)
+        panel.set_title(style.text(numbers.described({name: run.swept[name]})) + verdict)
         if panel is not axes[0]:
             panel.sharex(axes[0])
             panel.sharey(axes[0])
     axes[0].autoscale()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    legend_below(axes[0])
+    if count > MOST_PANELS:
+        figure.suptitle(f"The first {MOST_PANELS} of {count:,} series", x=0.01, ha="left")
     return figure
+
+
+def legend_below(axes: Axes) -> None:
+    """Under the whole figure, where it hides nothing."""
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
 
 
 def final_densities(axes: Axes, results: xr.Dataset, state: str) -> None:

@@ -38,9 +38,7 @@ def sections(results: Results) -> Iterator[Section]:
         count = results.root.sizes[results.series]
         caption = "The first state's conditional mean, with two standard deviations."
         caption += f" The first {MOST_PANELS} of {count} are drawn." * (count > MOST_PANELS)
-        yield Section(
-            "series", "Each series", caption, posterior_panels.each_series(results, MOST_PANELS)
-        )
+        yield Section("series", "Each series", caption, posterior_panels.each_series(results))
     yield from _over_the_sweep(results)
     yield from _record(run)
     yield from _densities(run)
@@ -104,7 +102,8 @@ def _record(run: RunResults) -> Iterator[Section]:
         re.sub(r"^d|\[.*", "", key)
         for key in json.loads(results.attrs["experiment"])["model"]["observation"]
     ]
-    figure, axes = style.panels(len(series) + len(states))
+    count = len(series) + len(states)
+    figure, axes = style.panels(count, columns=2 if count == 4 else 3)
     for panel, name in zip(axes, series, strict=False):
         posterior_panels.record_series(
             panel,
@@ -114,7 +113,7 @@ def _record(run: RunResults) -> Iterator[Section]:
         )
     for panel, state in zip(axes[len(series) :], states, strict=True):
         posterior_panels.posterior_band(panel, run, state)
-    axes[len(series)].legend(loc="best", ncols=2)
+    posterior_panels.legend_below(axes[len(series)])
     caption = "What was observed, and each state's conditional mean with two standard deviations."
     if len(states) < results.sizes["state"]:
         caption += f" The first {len(states)} states are drawn; the table has all."

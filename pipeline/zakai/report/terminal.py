@@ -77,7 +77,11 @@ def _print_run(run: RunResults) -> None:
         )
         return
     rows = [[name, *cells] for name, cells in numbers.final_rows(results)]
-    rows = rows if len(rows) <= MOST_ROWS else [*rows[: MOST_ROWS - 2], ["…"], rows[-1]]
+    rows = (
+        rows
+        if len(rows) <= MOST_ROWS
+        else [*rows[: MOST_ROWS - 2], ["… (more in the store)"], rows[-1]]
+    )
     rows.append(["reliable", *numbers.verdicts(results)])
     _table([f"at t = {results.time.values[-1]:.10g}", *numbers.solvers(results)], rows)
     for name, best, distance in numbers.distances(results):

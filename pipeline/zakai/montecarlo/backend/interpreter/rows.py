@@ -2,6 +2,8 @@
 
 import math
 
+from numpy import int64
+
 from zakai.montecarlo.backend.interpreter.ancestors import exponentiate_weights
 from zakai.montecarlo.backend.interpreter.arrays import ParticleArrays, Track
 from zakai.montecarlo.backend.vector.jit import flat
@@ -21,7 +23,7 @@ def note_row(arrays: ParticleArrays, track: Track) -> None:
         track.log_sums[row, 0] = peak + math.log(total)
         track.log_sums[row, 1] = 2 * peak + math.log(square_total)
         layout, mean, cov = (
-            (arrays.paths, lanes.shape[1] * ROW, ROW),
+            (arrays.paths, lanes.shape[1] * ROW, int64(ROW)),
             track.mean[row],
             track.cov[row],
         )
