@@ -30,8 +30,8 @@ time: {start: 0, end: 50, step: 0.0041666666667}
 """
 
 
-def covariates():
-    t = np.linspace(0, 50, 5001)
+def covariates(rows=5001):
+    t = np.linspace(0, 50, rows)
     bumps = np.exp(4 * np.cos(2 * np.pi * (t - np.arange(6)[:, None] / 6)))
     seasons = {f"season{k}": bump for k, bump in enumerate(bumps / bumps.sum(axis=0))}
     pop = 2.4e6 * np.exp(0.01 * t)

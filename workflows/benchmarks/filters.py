@@ -110,6 +110,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         Path("cholera.yaml").write_text(CHOLERA)
-        covariates().to_csv("covariates.csv", index=False)
+        # zakai ends a step at each row, so these lie on the steps that the peer takes.
+        covariates(rows=4001).to_csv("covariates.csv", index=False)
         agreed = [same for name in sys.argv[1:] or WORK for same in compare(name)]
     sys.exit(not all(agreed))

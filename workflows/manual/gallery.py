@@ -5,6 +5,7 @@
 Names limit which pictures are drawn again.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -49,11 +50,15 @@ def draw(name):
     small.save(DOCS / "gallery" / f"{name}.png", optimize=True)
 
 
+def model_file(name):
+    text = (bundled.folder() / "experiment" / f"{name}.yaml").read_text("utf-8")
+    group, option = re.search(r"^(?:  - )?(model|experiment): (\w+)", text, re.MULTILINE).groups()
+    return bundled.folder() / "model" / f"{option}.yaml" if group == "model" else model_file(option)
+
+
 def entry(name):
     about = bundled.names("experiment")[name]
-    lines = (bundled.folder() / "experiment" / f"{name}.yaml").read_text("utf-8").splitlines()
-    (model,) = (line.removeprefix("model: ") for line in lines if line.startswith("model: "))
-    equations = (bundled.folder() / "model" / f"{model}.yaml").read_text("utf-8")
+    equations = model_file(name).read_text("utf-8")
     return (
         f"### `{name}`\n\n{about}.\n\n```yml\n{equations}```\n\n`zakai run {name}`\n\n"
         f"![The picture that `{name}` leaves](gallery/{name}.png)\n"

@@ -21,6 +21,8 @@ def plus_minus(value: float, error: float) -> str:
     size = math.floor(math.log10(max(abs(value), error)))
     if -8 <= last <= 0:
         return f"{value:.{-last}f} ± {error:.{-last}f}"
+    if 0 < last <= 4 and size < 9:
+        return f"{round(value, -last):.0f} ± {round(error, -last):.0f}"
     return f"{value:.{min(max(size - last + 1, 1), max(size + 3, 8), 16)}g} ± {error:.0e}"
 
 
