@@ -4,9 +4,8 @@ site_dir: outputs/site
 use_directory_urls: false
 strict: true
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false  # which would come from another host
 hooks: [workflows/manual/site_hooks.py]
 validation:
   omitted_files: warn
@@ -14,7 +13,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 markdown_extensions:
-  - pymdownx.superfences
+  - fenced_code
   - pymdownx.arithmatex: {generic: true}
   - toc: {permalink: true}
 nav:

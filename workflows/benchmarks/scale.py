@@ -24,22 +24,19 @@ def run(folder, *words, **options):
 
 
 def workers(folder):
-    """The best of three rounds, as other work on a shared host slows two cores more than one."""
-
-    def seconds(paths, cluster, cores):
-        words = [f"cluster.workers={cores}"] if cluster == "local" else []
-        return run(folder, *WELL, f"paths={paths}", *words, one_core=cores == 1)[0].seconds
-
+    """Ten seconds of paths. The best of two rounds, as a shared host slows two cores the more."""
+    words = (*WELL[:-1], "time.step=0.001", "paths=4e6")
     run(folder, *WELL, "cluster=inline")
+
+    def seconds(cluster, cores):
+        named = [f"cluster.workers={cores}"] if cluster == "local" else []
+        return run(folder, *words, *named, one_core=cores == 1)[0].seconds
+
     for cluster in ("auto", "local"):
-        rounds = [
-            [[seconds(p, cluster, n) for n in (1, 2)] for p in ("5e7", "2e5")] for _ in range(3)
-        ]
-        (one, two), fixed = np.min(rounds, axis=0)
-        paths_alone = (one - fixed[0]) / (two - fixed[1])
+        one, two = np.min([[seconds(cluster, n) for n in (1, 2)] for _ in range(2)], axis=0)
         print(
             f"cluster={cluster}: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f}× "
-            f"({verdict(one / two, 1.8)}). Less a run of few paths, {paths_alone:.2f}×"
+            f"({verdict(one / two, 1.8)})"
         )
 
 

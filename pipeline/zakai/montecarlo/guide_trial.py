@@ -18,14 +18,20 @@ from zakai.problem.problem import Problem
 
 MOST_STARTS, FEWEST_STARTS = 13, 3
 MOST_LOCAL_WORK = 64  # samples × states: a local guide is written out for each
+# A line costs a millisecond a step to find. With so many, most of them between the rows, it is
+# sought only if the local guide's effective sample size collapses.
+DEAR_STEPS, COLLAPSED = 5000, 10
 FAR_COST = 3  # a far look needs a second filter for the rows, and must gain that back
 
 
 def try_guiding(problem: Problem, sampling: Sampling) -> ProposalTrial:
     """A trial with an objection has a guide too if a second mode is all that is wrong."""
     trials = list(_local(problem, sampling))
-    with contextlib.suppress(RunError, np.linalg.LinAlgError):
-        trials.extend(_along_a_line(problem, sampling))
+    steps = Steps(problem, sampling).count
+    is_dear = steps > max(DEAR_STEPS, 5 * len(problem.record.times))
+    if not (is_dear and any(t.pilot and (t.pilot.least_ess or 0) > COLLAPSED for t in trials)):
+        with contextlib.suppress(RunError, np.linalg.LinAlgError):
+            trials.extend(_along_a_line(problem, sampling))
     if not trials:
         return ProposalTrial(objection="no likeliest path was found to guide them along")
     return min(trials, key=lambda trial: (bool(trial.objection), _roughness(trial)))

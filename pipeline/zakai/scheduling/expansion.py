@@ -118,7 +118,7 @@ class PathsExpansion:
         else:
             self._widths[name] = width
             arguments = (request.prepare, request.sampling, request.batch_size, first, paths)
-            yield Task(name, sum_batches, arguments)
+            yield Task(name, sum_batches, arguments, request.paths * request.seconds_a_path)
 
 
 def _first_batch(name: str) -> int:

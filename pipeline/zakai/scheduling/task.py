@@ -23,6 +23,7 @@ class Task:
     name: str  # of its piece
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    whole_seconds: float = 0.0  # estimated, of all the work that it is a part of, if that is known
 
 
 def perform(

@@ -2,7 +2,7 @@
 
 The particle filter's loop runs without Python's lock, so threads share it out at no cost. Work that
 holds that lock, such as a fit or a long sweep, leaves cores idle. Once the time lost in that way is
-what a cluster takes to start, the rest goes to one.
+what a cluster takes to start, the rest goes to one. So does work that is known to be long.
 """
 
 import contextlib
@@ -46,7 +46,8 @@ class ThreadsFirst(contextlib.ExitStack):
 
     def submit(self, task: Task, problem: Problem | Target) -> None:
         self._count_lost_time()
-        if self._processes is None and self._lost_seconds > START_SECONDS:
+        is_long = task.whole_seconds * (1 - 1 / self.cores) > 4 * START_SECONDS
+        if self._processes is None and (is_long or self._lost_seconds > START_SECONDS):
             self._processes = self._start_processes()
         if self._processes:
             self._processes.submit(task, problem)
