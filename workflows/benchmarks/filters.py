@@ -19,6 +19,8 @@ from cholera import CHOLERA, covariates
 from measure import ZAKAI, measure, verdict
 
 import zakai
+from zakai.api import single_run
+from zakai.montecarlo.job import FilterJob
 
 PEERS = Path(__file__).parent / "peers"
 BLIND = ("solvers=monte_carlo", "proposal=signal", "time.start=0")
@@ -70,6 +72,17 @@ def own(name, record, particles, repeats):
     return {"seconds": min(seconds[1:]), "answers": answers[1:]}
 
 
+def floor(name, record):
+    """The seconds a particle of the arithmetic alone: no look at the ESS, and no resampling."""
+    experiment, *words = WORK[name][0]
+    run = single_run(experiment, [*words, *BLIND, f"observations.file={record}", "time.end=null"])
+    job = FilterJob(run.problem, run.sampling)
+    islands = [job.particle_filter(4096).particles for _ in range(4)]
+    for particles in islands:
+        particles.advance(job.timetable.coarse_steps)
+    return min(particles.seconds for particles in islands) / 4096
+
+
 def peer(library, *arguments):
     python = [sys.executable] if library == "numba" else ["uv", "run", "--quiet", "--script"]
     done = measure(*python, PEERS / f"{library}_filters.py", *arguments, one_core=True)
@@ -86,6 +99,7 @@ def agree(one, other):
 def compare(name):
     _, _, steps, counts, peers = WORK[name]
     record = record_of(name)
+    print(f"{name}: the floor is {floor(name, record) * 1e9 / steps:.2f} ns a step")
     for particles in counts:
         repeats, nanoseconds = 20 if particles <= 1000 else 3, 1e9 / (particles * steps)
         ours = own(name, record, particles, 3 * repeats)
