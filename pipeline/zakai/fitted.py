@@ -13,6 +13,7 @@ class Start:
 
     values: dict[str, float]
     trace: Array
+    noisy: bool  # such a search stops short of its maximum
     height: float = np.nan
     agrees: bool = False
 

@@ -100,3 +100,48 @@ def test_a_sweep_of_fits_of_a_parameter_in_the_start(store):
         weights = np.linalg.solve(signal + h**2 * np.eye(len(TIMES)), decay)
         expected = weights @ READINGS / (weights @ decay)
         assert found.estimate.sel(h=h).item() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.long
+def test_by_the_mesh(store):
+    found = fit(experiment({"h": POSITIVE}, sigma=0.5), store, "solvers=pde")
+    estimate, height, cov = maximum(lambda h: log_likelihood(0.5, h), (0.7,))
+    assert found.likelihood_solver == "pde"
+    assert found.reliable
+    assert found.start_agrees.all()
+    np.testing.assert_allclose(found.estimate, estimate, rtol=1e-3)
+    np.testing.assert_allclose(found.standard_error, cov[0] ** 0.5, rtol=0.01)
+    assert found.log_likelihood == pytest.approx(height, abs=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("solver", "count"), [("exact", 20), ("monte_carlo", 9)])
+def test_many_parameters(store, solver, count):
+    """The mean has a level for each stretch of the record, so this is generalised least squares."""
+    stretches = np.arange(len(TIMES)) * count // len(TIMES)
+    design = np.eye(count)[stretches]
+    decay = np.exp(-0.1 * TIMES)
+    signal = 1.25 * np.exp(-0.1 * abs(TIMES[:, None] - TIMES)) - 0.25 * np.outer(decay, decay)
+    weights = np.linalg.solve(signal + 0.49 * np.eye(len(TIMES)), design)
+    cov = np.linalg.inv(design.T @ weights)
+    estimate, error = cov @ weights.T @ READINGS, np.sqrt(np.diag(cov))
+
+    firsts = TIMES[np.searchsorted(stretches, range(count))].tolist()
+    spans = zip(firsts, [*firsts[1:], 99], strict=True)
+    mean = " + ".join(
+        f"m{k}*step(t - {a - 0.5})*step({b - 0.5} - t)" for k, (a, b) in enumerate(spans)
+    )
+    levels = {f"m{k}": 3 for k in range(count)}
+    what = experiment(
+        dict.fromkeys(levels, FREE), sample=f"normal(x + {mean}, 0.7)", sigma=0.5, **levels
+    )
+    found = fit(what, store, f"solvers={solver}", "paths=16384")
+    assert found.reliable
+    noisy = solver == "monte_carlo"
+    assert np.all(abs(found.estimate - estimate) < 4.5 * found.monte_carlo_error + 1e-3 * error)
+    np.testing.assert_allclose(found.standard_error, error, rtol=0.15 if noisy else 1e-3)
+    # A noisy point of a profile has a variance of 0.015, and so its root an sd of 0.07.
+    for end, sign in ((found.lower, -1), (found.upper, 1)):
+        np.testing.assert_allclose(
+            (end - estimate) / error, sign * 1.96, atol=0.3 if noisy else 0.01
+        )

@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 
 from tests.problems import case_problem, posed, scalar
+from zakai.api import single_run
 from zakai.errors import InputError
 from zakai.exact import solve as exact
 from zakai.experiment import Sampling
 from zakai.montecarlo.backend.interpreter.ancestors import rough_ess
 from zakai.montecarlo.collectors.density import Density
 from zakai.montecarlo.collectors.moments import Moments
-from zakai.montecarlo.job import FilterJob, log_likelihood
+from zakai.montecarlo.job import FilterJob
+from zakai.montecarlo.repeated import RepeatedFilter
 
 SAMPLING = Sampling(1.0, "second_order")
 
@@ -36,6 +38,10 @@ def test_moments_and_densities_are_collected_at_different_times():
     job.particle_filter(2048).run(moments, density)
     gaps = np.abs(moments.mean[:, 0] - density.shares[0] @ problem.grid[0].centres)
     assert gaps[40] <= problem.grid[0].width / 2 < gaps[10]
+
+
+def log_likelihood(problem, sampling, paths, replicate=0):
+    return RepeatedFilter().log_likelihood(problem, sampling, paths, replicate)
 
 
 def test_the_short_likelihood_at_new_parameters_is_unbiased():
@@ -67,6 +73,32 @@ def test_a_parameter_that_moves_the_knots_does_so(dx, sample):
     np.testing.assert_array_equal(changed.knots, fresh.knots)
     assert changed.key == fresh.key
     assert log_likelihood(changed, SAMPLING, 64) == log_likelihood(fresh, SAMPLING, 64)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "benes",
+        "correlated",
+        "delayed",
+        "clocked",
+        "jump_diffusion",
+        "late_samples",
+        "epidemic",
+        "population",
+        "volterra_signal",
+        "discontinuous",
+    ],
+)
+def test_a_kept_timetable_gives_the_bits_of_a_new_one(name):
+    run, kept = single_run(name), RepeatedFilter()
+    first = kept.log_likelihood(run.problem, run.sampling, 64, 0)
+    found = set()
+    for key, value in run.problem.model.text.params.items():
+        changed = run.problem.with_parameters({key: 1.25 * value})
+        found.add(own := kept.log_likelihood(changed, run.sampling, 64, 0))
+        assert own == log_likelihood(changed, run.sampling, 64)
+    assert found - {first}
 
 
 def test_new_parameters_are_checked():

@@ -9,7 +9,7 @@ import time
 from measure import verdict
 
 from zakai.api import single_run
-from zakai.montecarlo.job import log_likelihood
+from zakai.montecarlo.repeated import RepeatedFilter
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.runs.plan import plan_run
 from zakai.plans.runs.prepare import Preparer
@@ -19,10 +19,11 @@ from zakai.tasks.requests import Call
 
 PATHS = 1024
 RUN = single_run("nile", [f"paths={PATHS}", "solvers=monte_carlo"])
+FILTER = RepeatedFilter()
 
 
 def short_way(q):
-    return log_likelihood(RUN.problem.with_parameters({"q": q}), RUN.sampling, PATHS)
+    return FILTER.log_likelihood(RUN.problem.with_parameters({"q": q}), RUN.sampling, PATHS, 0)
 
 
 def through_the_plan(q):

@@ -41,7 +41,7 @@ def smoothing_refusal(problem: Problem) -> str | None:
 
 def solve(problem: Problem) -> Estimate:
     """The estimate of whichever filter in closed form applies."""
-    found = _solved(dataclasses.replace(problem, smooth=False))
+    found = _solved(dataclasses.replace(problem, smooth=False) if problem.smooth else problem)
     model = problem.model
     if not problem.every_row:
         return found

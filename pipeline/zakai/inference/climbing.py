@@ -40,9 +40,7 @@ def climb(
         for _ in range(RESTARTS):  # one that stops short does better with its memory cleared
             before = trace[-1]
             if target.likelihood.error < SMOOTH:
-                optimize.minimize(
-                    loss, best, method="L-BFGS-B", options={"eps": 1e-6, "gtol": slope}
-                )
+                optimize.minimize(loss, best, method="BFGS", options={"eps": 1e-6, "gtol": slope})
             else:
                 optimize.minimize(loss, best, method="COBYQA", options={"final_tr_radius": 0.02})
             if trace[-1] - before < 1:

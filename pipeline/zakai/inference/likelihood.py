@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +18,14 @@ from zakai.model.time_scale import fastest_rate
 from zakai.montecarlo.support import cost, has_step_bias
 from zakai.problem.problem import Problem
 
-LARGEST_ISLAND = 2**15
+if TYPE_CHECKING:
+    from zakai.montecarlo.repeated import RepeatedFilter
+
 MOST_STEPS = 30  # times those at the problem's own values. Stiffer parameters count as impossible
 MOST_REACH = 0.4  # a step times the model's fastest rate
-SECONDS_A_CALL, SECONDS_A_KNOT, SECONDS_A_GUIDED_STEP = 3e-3, 5e-6, 2e-5
+# Seconds of an evaluation besides its paths'.
+SECONDS_A_FILTER, SECONDS_A_SOLVE, SECONDS_A_GUIDE = 1e-3, 3e-3, 7e-3
+SECONDS_A_KNOT, SECONDS_A_GUIDED_STEP = 1e-5, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class Likelihood:
     solve: Callable[[Problem], Estimate] | None  # None for the particle filter
     error: float = 0.0  # the size of what `solve` adds, by rounding or by its mesh
     step_is_open: bool = False  # whether parameters that make the model quicker shorten the step
+    meshes: tuple[dict[str, Any], ...] = ()  # for `pde`, those that suit each series' own values
 
     @property
     def noisy(self) -> bool:
@@ -40,7 +46,7 @@ class Likelihood:
     @cached_property
     def key(self) -> str:
         series = [(problem.key, sampling) for problem, sampling in self.series]
-        return digest(self.solver, series, self.step_is_open)
+        return digest(self.solver, series, self.step_is_open, self.meshes)
 
     @np.errstate(all="ignore")
     def __call__(self, values: Mapping[str, float], paths: int, replicate: int) -> float:
@@ -57,25 +63,38 @@ class Likelihood:
 
     def seconds(self, paths: int) -> float:
         """Of one evaluation on one core, roughly. It reads no clock, so a budget reproduces."""
-        return self._seconds_a_call + paths * self._seconds_a_path
+        return self._seconds_a_call + paths * self.seconds_a_path
 
     def _of_one(self, place: int, values: Mapping[str, float], paths: int, replicate: int) -> float:
         problem, sampling = self.series[place]
-        changed, most_steps = (
-            problem.with_parameters(values),
-            MOST_STEPS * _steps(problem, sampling),
-        )
+        changed = problem.with_parameters(values)
         if (allowed := self._allowed_reaches[place]) < math.inf:
-            parts = np.clip(np.ceil(_reach(changed, sampling) / allowed), 1, 2 * MOST_STEPS)
-            sampling = dataclasses.replace(sampling, divisions=sampling.divisions * int(parts))
-        if _steps(changed, sampling) > most_steps:
+            parts = math.ceil(min(_reach(changed, sampling) / allowed, 2 * MOST_STEPS))
+            sampling = dataclasses.replace(sampling, divisions=sampling.divisions * max(parts, 1))
+        if _steps(changed, sampling) > MOST_STEPS * self.steps[place]:
             return -math.inf
+        if self.meshes:
+            from zakai.pde.solvers.direct import log_mass_near
+
+            changed = dataclasses.replace(changed, pilot=problem.pilot)
+            return log_mass_near(changed, self.meshes[place])
         if self.solve:
             return float(self.solve(changed).value.log_mass[-1])
-        from zakai.montecarlo.job import log_likelihood
+        return self._filters[place].log_likelihood(changed, sampling, paths, replicate)
 
-        islands = -(-paths // LARGEST_ISLAND)
-        return log_likelihood(changed, sampling, paths // islands, replicate, islands)
+    @cached_property
+    def steps(self) -> list[int]:
+        """Those of each series, at its own values."""
+        return [_steps(problem, sampling) for problem, sampling in self.series]
+
+    @cached_property
+    def _filters(self) -> list["RepeatedFilter"]:
+        from zakai.montecarlo.repeated import RepeatedFilter
+
+        return [RepeatedFilter() for _ in self.series]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
     def _allowed_reaches(self) -> list[float]:
@@ -88,17 +107,21 @@ class Likelihood:
         ]
 
     @cached_property
-    def _seconds_a_path(self) -> float:
+    def seconds_a_path(self) -> float:
         return sum(cost(*each) for each in self.series) if self.noisy else 0.0
 
     @cached_property
     def _seconds_a_call(self) -> float:
         total = 0.0
-        for problem, sampling in self.series:
+        for (problem, _), steps in zip(self.series, self.steps, strict=True):
             states = len(problem.model.x)
-            own = SECONDS_A_CALL + SECONDS_A_KNOT * len(problem.knots) * states
-            own += SECONDS_A_GUIDED_STEP * _steps(problem, sampling) * bool(problem.guide)
-            total += own * (20**states * 10 if self.error > 1e-6 else 1)  # a mesh is far dearer
+            if not self.noisy:
+                own = SECONDS_A_SOLVE + SECONDS_A_KNOT * len(problem.knots) * states
+                total += own * (20**states if self.meshes else 1)
+            elif problem.guide and not problem.guide.is_local:
+                total += SECONDS_A_GUIDE + SECONDS_A_GUIDED_STEP * steps * states
+            else:
+                total += SECONDS_A_FILTER
         return total
 
 
@@ -127,7 +150,7 @@ class Target:
 
 def for_likelihood(problem: Problem) -> Problem:
     """The problem with nothing wanted but its final mass."""
-    return dataclasses.replace(problem.bare(), snapshots=problem.snapshots[-1:])
+    return dataclasses.replace(problem, grid=(), points=(), snapshots=problem.snapshots[-1:])
 
 
 def _reach(problem: Problem, sampling: Sampling) -> float:

@@ -5,23 +5,36 @@ noise. Terms of the third and fourth degree are fitted only to keep a skew out o
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zakai.estimate import Array
 
-MOST_FOR_ALL_CUBICS = 6  # dimensions
+MOST_FOR_ALL_TERMS = 6  # dimensions, past which only those with a factor ‖z‖² are fitted
+WIDEST = 3.7  # standard errors: in many dimensions, the usual radius would be far from quadratic
+# The square radii of a design, by quantile. Three shells best tell a square from a fourth power.
+SHELLS = [0, 0.15, 0.2, 0.65, 0.7, 1], [0.01, 0.05, 0.3, 0.55, 0.9, 1]
+LEAST_BIAS = 0.05  # that a curvature with no terms of the fourth degree is taken to have
 
 
-def design(rng: np.random.Generator, dimensions: int, precise: bool, repeats: float) -> Array:
-    """Points in opposite pairs, whose outermost are about where a standard normal's are."""
-    terms = 1 + dimensions * (dimensions + 1) // 2
-    pairs = round(repeats * (max(60, 5 * terms) if precise else 8 + 2 * terms))
+def outer_radius(dimensions: int) -> float:
+    """About where a standard normal's outermost points are."""
+    return min(1 + dimensions**0.5, WIDEST)
+
+
+def fewest_pairs(dimensions: int, precise: bool) -> int:
+    """For a design with some to spare. A pair gives one value for the terms of even degree."""
+    squares = dimensions * (dimensions + 1) // 2
+    return 10 + 3 * squares * (1 + (precise and dimensions <= MOST_FOR_ALL_TERMS)) // 2
+
+
+def design(rng: np.random.Generator, dimensions: int, pairs: int) -> Array:
+    """(pair, 2, coordinate): opposite points, from the centre outward."""
     directions = rng.standard_normal((pairs, dimensions))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    radii = (1 + dimensions**0.5) * np.sqrt(np.linspace(0.02, 1, pairs))
-    return np.concatenate([sign * radii[:, None] * directions for sign in (1, -1)])
+    radii = outer_radius(dimensions) * np.sqrt(np.interp(np.linspace(0, 1, pairs), *SHELLS))
+    return np.stack([sign * radii[:, None] * directions for sign in (1, -1)], axis=1)
 
 
 @dataclass(frozen=True)
@@ -40,22 +53,28 @@ class Surface:
 
     @classmethod
     def through(cls, z: Array, values: Array, precise: bool) -> "Surface":
-        """By least squares, with errors that allow the noise to differ from place to place."""
+        """By least squares, with errors that allow the noise to differ from place to place, and the
+        misfits of a pair to be related. The points come in pairs, as from `design`."""
+        z, values = z.reshape(values.size, -1), values.ravel()
         n, unit = z.shape[1], np.eye(z.shape[1])
         pairs = list(itertools.combinations_with_replacement(range(n), 2))
         squares = np.column_stack([z[:, i] * z[:, j] for i, j in pairs])
         quadratic = np.column_stack([np.ones(len(z)), z, squares])
         radial = np.sum(z**2, axis=1, keepdims=True)
-        triples = list(itertools.combinations_with_replacement(range(n), 3))
-        triples *= precise and n <= MOST_FOR_ALL_CUBICS
+        in_full = precise and n <= MOST_FOR_ALL_TERMS
+        triples = list(itertools.combinations_with_replacement(range(n), 3)) if in_full else []
         # Over a round design, only the terms with a factor ‖z‖² can pass for lower ones.
         cubics = [z[:, list(triple)].prod(axis=1) for triple in triples] or [z * radial]
-        terms = np.column_stack([quadratic, *cubics, *[squares * radial] * precise])
+        quartics = [(squares if in_full else radial) * radial] if precise else []
+        terms = np.column_stack([quadratic, *cubics, *quartics])
 
         solver = np.linalg.pinv(terms)
         found = solver @ values
         residuals, leverage = values - terms @ found, np.einsum("pt,tp->p", terms, solver)
-        cov = (solver * residuals**2 / np.maximum(1 - leverage, 0.05)) @ solver.T
+        # Fitting takes a share of the even and the odd part of a pair's residuals alike.
+        influences = solver * residuals / np.sqrt(np.maximum(1 - 1.5 * leverage, 0.05))
+        influences = influences[:, ::2] + influences[:, 1::2]
+        cov = influences @ influences.T
         linear, second = slice(1, 1 + n), slice(1 + n, quadratic.shape[1])
         to_curvature = -np.array([np.outer(unit[i], unit[j]) for i, j in pairs])
         to_curvature += to_curvature.mT
@@ -74,6 +93,26 @@ class Surface:
             residual=float(residuals @ residuals / (len(z) - terms.shape[1])),
             unexplained=float(np.sum((values - plain) ** 2) / (len(z) - quadratic.shape[1])),
             explained=float(plain.var()),
+        )
+
+    def shrunk_toward(self, rough: "Surface") -> "Surface":
+        """The terms of the fourth degree take a bias out of the curvature, and add much noise.
+        This keeps the share of their correction that is likely to be real, by Bayes's rule.
+
+        `rough` is fitted without them, to the same values. On curved ridges and skewed hills alike,
+        its bias is about twice the square of what the cubics explain, as a share of the quadratic.
+        """
+        n, change = len(self.gradient), self.curvature - rough.curvature
+        added = self.curvature_cov - rough.curvature_cov
+        noise = max(np.einsum("iiii->", added) / n, 1e-300)
+        skew = max(self.unexplained - self.residual, 0) / self.explained
+        expected = max(2 * n**0.5 * skew, LEAST_BIAS) ** 2
+        bias = max(expected, np.max(np.diag(change) ** 2) - 2 * noise)
+        share = bias / (bias + noise) if n <= MOST_FOR_ALL_TERMS else 1
+        return replace(
+            self,
+            curvature=rough.curvature + share * change,
+            curvature_cov=rough.curvature_cov + share * added,
         )
 
     def curvature_error(self, direction: Array) -> float:

@@ -36,7 +36,7 @@ def build_model(
     model = _parsed(json.dumps([hashed_fields(blank), estimates or {}]))
     firsts = zip(model.inputs, map(np.float64, first_inputs), strict=False)
     values = model.parameters | {at_the_start(each.symbol): value for each, value in firsts}
-    return with_parameters(dataclasses.replace(model, parameters=values), text.params)
+    return with_parameters(model.with_values(model.text, values), text.params)
 
 
 def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
@@ -49,7 +49,7 @@ def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
     numbers = model.parameters | dict(
         zip(model.parameters, map(np.float64, text.params.values()), strict=False)
     )
-    model = dataclasses.replace(model, text=text, parameters=numbers)
+    model = model.with_values(text, numbers)
     check_parameters(model)
     return model
 

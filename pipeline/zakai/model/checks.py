@@ -6,10 +6,10 @@ import numpy as np
 import sympy as sp
 
 from zakai.errors import InputError
-from zakai.model.evaluate import evaluate
-from zakai.model.functions import LogGamma, Stepped, Where
+from zakai.model.evaluate import evaluate, evaluate_all
+from zakai.model.functions import LogGamma, Stepped
 from zakai.model.model import Equation, Model
-from zakai.model.symbols import VALUE, symbols_in
+from zakai.model.symbols import VALUE
 
 
 def check_structure(model: Model) -> None:
@@ -73,15 +73,12 @@ def check_parameters(model: Model) -> None:
             raise InputError(
                 "model: a lag of 0 is not supported with feedback or shared noise. Leave it out."
             )
-    for section, equations in (("signal", model.signal), ("observation", model.observation)):
-        for key, equation in zip(getattr(model.lines, section), equations, strict=True):
-            terms = [equation.drift, *(equation.noise[k] for k in equation.noises)]
-            terms += [model.map.updates[model.x.index(equation.symbol)]] if model.map else []
-            if any(_undefined(term, model) for term in terms):
-                raise InputError(
-                    f"model.{section}.{key}: with these parameters a coefficient is not a finite "
-                    "number. Look for a division by 0, or a root or log of a negative number."
-                )
+    for key, parts in model.constant_parts.items():
+        if parts and not np.isfinite(evaluate_all(parts, values)).all():
+            raise InputError(
+                f"model.{key}: with these parameters a coefficient is not a finite number. "
+                "Look for a division by 0, or a root or log of a negative number."
+            )
 
 
 def _check_events(model: Model) -> None:
@@ -131,16 +128,6 @@ def _check_map(model: Model) -> None:
             raise InputError(
                 f"model: a lag is {steps:.10g} of the map's steps. Make it a whole number."
             )
-
-
-def _undefined(expression: sp.Expr, model: Model) -> bool:
-    if expression.is_Atom:
-        return False
-    if isinstance(expression, Where):  # a branch may be undefined where it isn't taken
-        return _undefined(expression.args[0], model)
-    if symbols_in(expression) <= model.parameters.keys():
-        return not abs(evaluate(expression, model.parameters)) < float("inf")
-    return any(_undefined(part, model) for part in expression.args)
 
 
 def _channel_fault(model: Model, channel: Equation) -> str | None:

@@ -191,7 +191,7 @@ ARGUMENT_COUNTS = {"max": 2, "min": 2, "atan2": 2, "mod": 2, "where": 3}  # the 
 def _special(name: str, scalar: Callable[[float], float]) -> Callable[[Any], Any]:
     def function(value: Any) -> Any:
         if np.size(value) < 10_000:  # spares a short run SciPy's import
-            return np.vectorize(scalar, otypes=[float])(value)
+            return np.reshape([*map(scalar, np.ravel(value).tolist())], np.shape(value))
         from scipy import special
 
         return getattr(special, name)(value)

@@ -1,6 +1,6 @@
 """A checked model, as symbols."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,9 @@ import sympy as sp
 
 from zakai.experiment import InputKind, ModelText
 from zakai.model.evaluate import evaluate
-from zakai.model.functions import Absolute, Cancelled, Stepped, folded
+from zakai.model.functions import Absolute, Cancelled, Stepped, Where, folded
 from zakai.model.laws import Law, Mixture
-from zakai.model.symbols import S, T, numbered
+from zakai.model.symbols import QUANTILE, S, T, numbered, symbols_in
 from zakai.record import Columns
 
 
@@ -119,6 +119,13 @@ class Model:
     resets: tuple[sp.Expr, ...] = ()  # the states after each row of the record
     bounds: dict[int, tuple[sp.Expr | None, sp.Expr | None]] = field(default_factory=dict)
 
+    def with_values(self, text: ModelText, parameters: dict[sp.Symbol, Any]) -> "Model":
+        """Unchecked. The copy keeps the cached properties, so none of those may use a value."""
+        changed = vars(self) | {"text": text, "parameters": parameters}
+        model = object.__new__(Model)
+        vars(model).update(changed)
+        return model
+
     @cached_property
     def states(self) -> tuple[str, ...]:
         return tuple(equation.name for equation in self.signal)
@@ -166,7 +173,27 @@ class Model:
     def estimate_symbols(self) -> set[sp.Symbol]:
         return sp.Tuple(*self.estimates.values()).free_symbols
 
-    @property
+    @cached_property
+    def constant_parts(self) -> dict[str, set[sp.Expr]]:
+        """By the key of each equation, those parts of its terms that use parameters alone."""
+
+        def parts(formula: sp.Expr) -> Iterator[sp.Expr]:
+            if isinstance(formula, Where):  # a branch may be undefined where it isn't taken
+                yield from parts(formula.args[0])
+            elif formula.free_symbols <= self.parameters.keys():
+                yield from [formula] * (not formula.is_Atom)
+            else:
+                yield from (part for argument in formula.args for part in parts(argument))
+
+        found = {}
+        for section in ("signal", "observation"):
+            for key, e in zip(getattr(self.lines, section), getattr(self, section), strict=True):
+                update = [self.map.updates[self.x.index(e.symbol)]] if self.map else []
+                terms = (e.drift, *(e.noise[k] for k in e.noises), *update)
+                found[f"{section}.{key}"] = {part for term in terms for part in parts(term)}
+        return found
+
+    @cached_property
     def varies_in_time(self) -> bool:
         return self.coefficients.has(T, S)
 
@@ -189,14 +216,14 @@ class Model:
         laws = [(weight, law) for start in self.initial for weight, law in start.parts]
         return any((w.free_symbols | law.free_symbols) & self.hidden for w, law in laws)
 
-    @cached_property
+    @property
     def noiseless_samples(self) -> tuple[str, ...]:
         """Those whose normal law has a spread of exactly 0, whatever the state and the row."""
         normal = {
             name: law.arguments[1] for name, law in self.samples.items() if law.name == "normal"
         }
         known = {
-            name: sd for name, sd in normal.items() if sd.free_symbols <= self.parameters.keys()
+            name: sd for name, sd in normal.items() if symbols_in(sd) <= self.parameters.keys()
         }
         return tuple(name for name, sd in known.items() if evaluate(sd, self.parameters) == 0)
 
@@ -206,6 +233,11 @@ class Model:
             folded(value, *self.bounds[i]) if i in self.bounds and value != self.x[i] else value
             for i, value in enumerate(states)
         ]
+
+    @cached_property
+    def start_quantiles(self) -> list[sp.Expr]:
+        """The initial states when every one of their normals is QUANTILE."""
+        return self.start_draws(lambda *_: QUANTILE)
 
     def start_draws(self, normals: Callable[[int, int], sp.Expr] | None = None) -> list[sp.Expr]:
         """The initial states, as functions of standard normals: `normals(state, 0)`, and for the

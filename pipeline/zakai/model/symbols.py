@@ -8,6 +8,7 @@ T = sp.Symbol("t")
 S = sp.Symbol("s")  # the earlier time inside a Volterra integral
 VALUE = sp.Symbol("value")  # what a measurement read
 TICK = sp.Symbol("tick")  # the size of a clock's jump
+QUANTILE = sp.Symbol("z")  # a standard normal's
 
 
 def numbered(stem: str, *indices: int) -> sp.Symbol:

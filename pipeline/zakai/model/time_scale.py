@@ -9,9 +9,8 @@ import sympy as sp
 from zakai.estimate import Array
 from zakai.model.evaluate import evaluate_all
 from zakai.model.model import Equation, Model
-from zakai.model.symbols import S, T, at_the_start
+from zakai.model.symbols import QUANTILE, S, T, at_the_start
 
-_Z = sp.Symbol("z")
 _PROBES = np.linspace(-2, 2, 5)  # of the initial law, in standard deviations
 
 
@@ -19,11 +18,13 @@ def fastest_rate(model: Model, start: float) -> float:
     """The largest rate, in 1/time, of the model linearized across its initial law. A rough guide:
     it is 0 for Brownian motion, and blind to what the signal meets later."""
     places, entries, spreading, forgetting = _linearized(model.signal, model.observation)
+    formulas = [*entries, *spreading, *forgetting, *(jump.rate for jump in model.jumps)]
+    probed = _probed(model, start, formulas)
     jacobian = np.zeros((len(_PROBES), len(model.x), len(model.x)))
-    for (row, column), entry in zip(places, _probed(model, start, entries), strict=True):
+    for (row, column), entry in zip(places, probed, strict=False):
         jacobian[:, row, column] = entry
-    others = _probed(model, start, [*spreading, *forgetting, *(jump.rate for jump in model.jumps)])
-    return float(max(np.abs(np.linalg.eigvals(jacobian)).max(), others.max(initial=0)))
+    rates = np.abs(np.linalg.eigvals(jacobian) if len(model.x) > 1 else jacobian)
+    return float(max(rates.max(), probed[len(entries) :].max(initial=0)))
 
 
 def filter_rate(model: Model, start: float) -> float:
@@ -58,17 +59,19 @@ def rates_over_time(model: Model, start: float, times: Array) -> Array:
 def typical_values(model: Model, start: float, normals: Array) -> dict[sp.Symbol, Any]:
     """A value for every symbol of the coefficients, with the states at these quantiles of their
     initial law, given in standard deviations."""
-    values = {**model.parameters, T: start, S: start, _Z: normals} | dict.fromkeys(model.y, 0.0)
+    values = {**model.parameters, T: start, S: start, QUANTILE: normals} | dict.fromkeys(
+        model.y, 0.0
+    )
     values |= {u.symbol: values.get(at_the_start(u.symbol), 0.0) for u in model.inputs}
-    draws = evaluate_all(model.start_draws(lambda *_: _Z), values, normals.shape)
+    draws = evaluate_all(model.start_quantiles, values, normals.shape)
     values |= dict(zip(model.x, draws, strict=True))
     values |= {mark: normals for jump in model.jumps for mark in jump.marks}
     return values | {lag.symbol: values[lag.of] for lag in model.lags}
 
 
 def _probed(model: Model, start: float, formulas: list[sp.Expr]) -> Array:
-    values = typical_values(model, start, _PROBES)
-    return np.nan_to_num(evaluate_all(formulas, values, _PROBES.shape), posinf=0, neginf=0)
+    found = evaluate_all(formulas, typical_values(model, start, _PROBES), _PROBES.shape)
+    return np.where(np.isfinite(found), found, 0)
 
 
 @lru_cache(maxsize=64)

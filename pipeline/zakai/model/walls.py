@@ -7,7 +7,7 @@ that leave are counted as lost.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,8 +18,8 @@ import sympy as sp
 from zakai.estimate import Array
 from zakai.model.evaluate import Values, evaluate, evaluate_all
 from zakai.model.functions import Absolute, Cancelled, Larger, Where
-from zakai.model.model import Model
-from zakai.model.symbols import S, T
+from zakai.model.model import Equation, Model
+from zakai.model.symbols import S, T, symbols_in
 from zakai.model.time_scale import typical_values
 
 TINY = sp.Rational(1, 10**150)  # stands for 0 under a logarithm or a negative power
@@ -44,15 +44,20 @@ class Wall:
         return self.sign * self.factor
 
     def normal(self, x: Vector) -> list[sp.Expr]:
-        return [self.distance.diff(state) if self.factor.has(state) else sp.S.Zero for state in x]
+        return [self.sign * _slope(self.factor, state) for state in x]
 
     def position(self, x: Vector) -> tuple[int, sp.Expr] | None:
         """The state and its value, if the wall is at one value of one state."""
         first, *others = (i for i, state in enumerate(x) if self.factor.has(state))
-        slope = self.factor.diff(x[first])
+        slope = _slope(self.factor, x[first])
         if others or slope.has(x[first]):
             return None
         return first, -self.factor.xreplace({x[first]: 0}) / slope
+
+
+@lru_cache(maxsize=4096)
+def _slope(factor: sp.Expr, state: sp.Symbol) -> sp.Expr:
+    return factor.diff(state) if factor.has(state) else sp.S.Zero
 
 
 def walls(model: Model, start: float, end: float) -> tuple[Wall, ...]:
@@ -94,6 +99,11 @@ def _made_by_equations(model: Model, start: float, end: float) -> tuple[Wall, ..
 
 def guarded(formula: sp.Expr, walls: Sequence[Wall], x: Vector) -> sp.Expr:
     """The same inside the walls. Past one, its roots and logarithms are taken at the wall."""
+    return _guarded(formula, tuple(walls), tuple(x)) if walls else formula
+
+
+@lru_cache(maxsize=4096)
+def _guarded(formula: sp.Expr, walls: tuple[Wall, ...], x: tuple[sp.Symbol, ...]) -> sp.Expr:
     signs = {wall.factor: wall.sign for wall in walls if wall.closed}
     if not signs or formula.is_Atom or not formula.has(*x):
         return formula
@@ -155,7 +165,7 @@ def _edges(model: Model) -> dict[sp.Expr, _Edge]:
             e.symbol for e in model.signal if root is not None and sp.Tuple(*e.noise).has(root)
         }
         for factor, defined_beyond in _signed_factors(base):
-            symbols = factor.free_symbols - model.parameters.keys()
+            symbols = symbols_in(factor) - model.parameters.keys()
             if symbols & gliding and symbols <= set(model.x):
                 known = found.get(factor, _Edge(False, False))
                 found[factor] = _Edge(
@@ -163,12 +173,11 @@ def _edges(model: Model) -> dict[sp.Expr, _Edge]:
                     known.under_root_of_noise or bool(shaken & symbols),
                 )
 
-    for part in sp.ordered(sp.Tuple(model.coefficients, *laws).atoms(sp.Pow, sp.log)):
-        if _is_singular(part):
-            known = part.is_Pow and part.exp.free_symbols <= model.parameters.keys()
-            power = evaluate(part.exp, model.parameters) if known else math.nan
-            if power % 1 != 0:
-                note(part.args[0], part if power < 1 else None)
+    for part in _singular_parts(model.coefficients, *laws):
+        known = part.is_Pow and symbols_in(part.exp) <= model.parameters.keys()
+        power = evaluate(part.exp, model.parameters) if known else math.nan
+        if power % 1 != 0:
+            note(part.args[0], part if power < 1 else None)
     for rate in (jump.rate for jump in model.jumps):
         note(rate.replace(Cancelled, lambda value, _size: value))
     for law in model.samples.values():
@@ -177,18 +186,25 @@ def _edges(model: Model) -> dict[sp.Expr, _Edge]:
     return found
 
 
+@lru_cache(maxsize=64)
+def _singular_parts(*formulas: sp.Basic) -> list[sp.Expr]:
+    return list(filter(_is_singular, sp.ordered(sp.Tuple(*formulas).atoms(sp.Pow, sp.log))))
+
+
 def _is_singular(part: sp.Expr) -> bool:
     return isinstance(part, sp.log) or (part.is_Pow and not part.exp.is_Integer)
 
 
-def _signed_factors(base: sp.Expr) -> Iterator[tuple[sp.Expr, bool]]:
+@lru_cache(maxsize=4096)
+def _signed_factors(base: sp.Expr) -> list[tuple[sp.Expr, bool]]:
     """Each factor that can change the base's sign, and whether the user has guarded it."""
+    found = []
     for factor, power in _factors(base):
         if isinstance(factor, Absolute | Larger):
-            for inner in factor.args:
-                yield from ((own, True) for own, _ in _signed_factors(inner))
+            found += [(own, True) for inner in factor.args for own, _ in _signed_factors(inner)]
         elif power % 2 and factor.is_polynomial():
-            yield factor, False
+            found.append((factor, False))
+    return found
 
 
 @lru_cache(maxsize=4096)
@@ -203,7 +219,7 @@ def _factors(base: sp.Expr) -> list[tuple[sp.Expr, int]]:
 
 def _side(model: Model, factor: sp.Expr, at_the_start: Values) -> int:
     """That of the median start. From the wall itself, that of the drift, or else the positive."""
-    drift = sp.Add(*(factor.diff(e.symbol) * e.drift for e in model.signal if factor.has(e.symbol)))
+    drift = sp.Add(*(_slope(factor, e.symbol) * e.drift for e in model.signal))
     level, heading = evaluate_all([factor, drift], at_the_start, (PROBES,))[:, 0]
     if level == 0 and factor.is_Add and not abs(heading) > 0:  # at the top of x(1 − x)
         return -1 if evaluate(factor, {**at_the_start, **dict.fromkeys(model.x, 0.0)}) < 0 else 1
@@ -219,7 +235,7 @@ def _tested(
     others = [other for other in candidates if other is not wall]
     distances = evaluate_all((other.distance for other in others), on_wall, (PROBES,))
     usable = np.all(distances >= 0, axis=0) & np.isfinite(on_wall[model.x[0]])
-    formulas = [guarded(f, [wall], model.x) for f in _motion_across(wall, model)]
+    formulas = [guarded(f, [wall], model.x) for f in _motion_across(wall, model.signal)]
     (drift, variance), typical = (evaluate_all(formulas, at, (PROBES,)) for at in (on_wall, inside))
     usable &= ~np.isnan(drift + variance)
     if not usable.any():
@@ -236,9 +252,10 @@ def _tested(
     return None
 
 
-def _motion_across(wall: Wall, model: Model) -> tuple[sp.Expr, sp.Expr]:
+@lru_cache(maxsize=256)
+def _motion_across(wall: Wall, signal: tuple[Equation, ...]) -> tuple[sp.Expr, sp.Expr]:
     """The drift and the variance of the distance from the wall, by Itô's formula."""
-    moving = [equation for equation in model.signal if wall.factor.has(equation.symbol)]
+    moving = [equation for equation in signal if wall.factor.has(equation.symbol)]
 
     def along(formula: sp.Expr, field: list[sp.Expr]) -> sp.Expr:
         return sp.Add(*(formula.diff(e.symbol) * v for e, v in zip(moving, field, strict=True)))

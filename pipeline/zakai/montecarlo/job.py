@@ -1,10 +1,7 @@
 """The `monte_carlo` solver: a problem made ready to run islands of particles."""
 
 import dataclasses
-import math
 import time
-
-import numpy as np
 
 from zakai.experiment import Sampling
 from zakai.montecarlo.backend.schedule.steps import Steps
@@ -102,14 +99,3 @@ class FilterJob:
             if self._proposal.ess_threshold:
                 island.particles.resample()
             self._warm = True
-
-
-def log_likelihood(
-    problem: Problem, sampling: Sampling, paths: int, replicate: int = RUN, islands: int = 1
-) -> float:
-    """The short way to one log likelihood: islands of so many paths, with no pilot, probe or store.
-    It is minus infinity where no path has any weight. Its exponential is unbiased, but for the
-    step."""
-    job = FilterJob(problem, sampling)
-    each = [job.particle_filter(paths, replicate, b).log_likelihood() for b in range(islands)]
-    return float(np.logaddexp.reduce(each)) - math.log(islands)

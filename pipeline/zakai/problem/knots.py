@@ -118,6 +118,11 @@ class Knots:
         if not (self.model.lags or self.model.varies_in_time):
             vars(self).update({name: getattr(other, name) for name in _FOUND_BY_SEARCH})
 
+    def has_knots_of(self, other: "Knots") -> bool:
+        """Whether the two are cut alike, and take the same steps."""
+        pairs = zip((*self._panels, self._switches), (*other._panels, other._switches), strict=True)
+        return all(own is others or np.array_equal(own, others) for own, others in pairs)
+
     @cached_property
     def _panels(self) -> tuple[Array, Array]:
         if lattice := Lattice.of(self.model, self.start):

@@ -156,7 +156,7 @@ def choose_solvers(
 
 
 def best_for_likelihood(names: tuple[str, ...]) -> str:
-    """The one of these that a fit uses. A mesh, refined anew at each value, is the slowest."""
+    """The one of these that a fit uses. A mesh is the slowest."""
     for name in (CLOSED_FORM, PARTICLE_FILTER, MESH):
         if name in names:
             return name

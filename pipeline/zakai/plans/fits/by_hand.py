@@ -5,8 +5,7 @@ from typing import Any
 
 from zakai.errors import InputError, ZakaiError, suggest
 from zakai.plans.fits.checks import check_comparable
-from zakai.plans.fits.plan import likelihood_of
-from zakai.plans.runs.piloting import piloted
+from zakai.plans.fits.tuning import suited
 from zakai.plans.runs.run import Run
 from zakai.random_streams import FIT
 from zakai.tasks.requests import Call, Plan
@@ -19,18 +18,14 @@ class LogLikelihood:
     exponential is unbiased, with the step and the proposal that suit `model.params`."""
 
     def __init__(self, runs: Sequence[Run], paths: int | None) -> None:
-        self._likelihood, self._paths = likelihood_of(runs), paths or PATHS
-        self._model = runs[0].problem.model
-        if self._likelihood.noisy:
-            self._likelihood = likelihood_of([_carried_out(piloted(run)) for run in runs])
+        self._likelihood, _ = _carried_out(suited(runs))
+        self._model, self._paths = runs[0].problem.model, paths or PATHS
 
     def __call__(self, params: Mapping[str, float] | None = None, seed: int = 0) -> float:
         """At `params`, the others being as in the model. Minus infinity where they are
         impossible."""
-        values, known = (
-            {name: float(v) for name, v in dict(params or {}).items()},
-            self._model.text.params,
-        )
+        values = {name: float(value) for name, value in dict(params or {}).items()}
+        known = self._model.text.params
         for name in values.keys() - known.keys():
             raise InputError(f"There is no parameter '{name}'. {suggest(name, known)}")
         check_comparable(
@@ -41,7 +36,7 @@ class LogLikelihood:
         return self._likelihood(values, self._paths, FIT + int(seed))
 
 
-def _carried_out(plan: Plan[Run]) -> Run:
+def _carried_out(plan: Plan[Any]) -> Any:
     """Here and now, with no store."""
 
     def answer(call: Any) -> Any:

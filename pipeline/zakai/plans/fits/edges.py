@@ -11,21 +11,22 @@ from zakai.plans.fits.objective import Objective
 from zakai.tasks.requests import Plan, together
 
 NEAR_A_BOUND, TOWARD_INFINITY = 10, 3  # how far to look, in logarithms
+PLAINLY_LOWER = 1  # log units
 VARIANCE = 0.002  # of a value that decides
 
 
 def idle(objective: Objective, point: Array) -> Plan[list[str]]:
     """Those that change nothing: with the same random numbers, the likelihood is the same."""
-    moves = np.concatenate([size * np.eye(len(point)) for size in (-20, -2, 2, 20)])
-    here, *moved = yield from objective.at(
-        [point, *(point + moves)], objective.paths_for(1), same_noise=True
-    )
-    same = np.ravel(np.isclose(moved, here, rtol=1e-13, atol=0).reshape(4, -1).all(axis=0))
-    return [
-        p.name
-        for p, unchanged in zip(objective.space.free, same, strict=True)
-        if unchanged and np.isfinite(here)
-    ]
+    unmoved = np.arange(len(point))
+    for size in (2, 20):
+        moves = size * np.eye(len(point))[unmoved]
+        here, *moved = yield from objective.at(
+            [point, *(point + moves), *(point - moves)], objective.paths_for(1), same_noise=True
+        )
+        same = np.isclose(moved, here, rtol=1e-13, atol=0).reshape(2, -1).all(axis=0)
+        if not (unmoved := unmoved[same & np.isfinite(here)]).size:
+            break
+    return [objective.space.free[index].name for index in unmoved]
 
 
 def on_a_bound(objective: Objective, point: Array) -> Plan[dict[str, tuple[float, float]]]:
@@ -51,6 +52,11 @@ def _edge(
     ]
     others = {key: value for key, value in values.items() if key != name}
     line = objective.over(Space((Parameter(name, -math.inf, math.inf, 0.0),), others))
+    if line.likelihood.meshes:  # values near a bound may need a vast mesh, so look nearer first
+        nearby = [[parameter.value(here + move / parameter.unit)] for move in (0, -2, 2)]
+        middle, *sides = yield from line.at(np.array(nearby), 0)
+        if max(sides) < middle - PLAINLY_LOWER:
+            return None
     tried = np.array([values[name], *toward])[:, None]
     for variance, margin in (
         ((0.2, 2.5), (VARIANCE, 0.1)) if line.noisy else ((0, 1e-4 + 3 * line.likelihood.error),)

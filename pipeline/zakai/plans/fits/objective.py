@@ -60,6 +60,11 @@ class Objective:
         wanted = math.ceil(min(self.account.roughness / variance, MOST_PATHS) / FEWEST_PATHS)
         return FEWEST_PATHS * max(wanted, 1) * self.noisy
 
+    def thrifty_variance(self) -> float:
+        """That of a filter which spends as long on its paths as on setting out."""
+        setting_out, a_path = self.likelihood.seconds(0), self.likelihood.seconds_a_path
+        return self.account.roughness * a_path / setting_out if self.noisy else math.inf
+
     def at(self, points: Array | list[Array], paths: int, same_noise: bool = False) -> Plan[Array]:
         """The target at each of the points, by a filter of so many paths."""
         count, seconds = len(points), self.likelihood.seconds(paths)
@@ -90,7 +95,7 @@ class Objective:
         """Finds the roughness there, with paths enough that it falls as they grow."""
         for _ in range(4 * self.noisy):
             paths = min(self.paths_for(variance), 2**17)
-            values = yield from self.at([point] * 12, paths)
+            values = yield from self.at([point] * 24, paths)
             found = float(np.var(values, ddof=1)) if np.isfinite(values).all() else 8 * variance
             self.account.roughness = paths * min(found, 8 * variance)
             if found < 3 * variance or paths == 2**17:

@@ -2,14 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from zakai.errors import InputError, RunError, ZakaiError
-from zakai.experiment import Experiment
+from zakai.errors import InputError, RunError
 from zakai.fitted import Fitted, Start, listed
-from zakai.inference.likelihood import Likelihood, for_likelihood
 from zakai.inference.space import Space
 from zakai.montecarlo.support import bias_order
 from zakai.plans.fits import maximum, posterior
@@ -17,18 +15,17 @@ from zakai.plans.fits.checks import space_of
 from zakai.plans.fits.objective import FEWEST_PATHS, Account, BudgetSpent, Objective
 from zakai.plans.fits.scales import centred
 from zakai.plans.fits.search import recent_height, search
+from zakai.plans.fits.tuning import for_searching, runs_at, tuned
 from zakai.plans.runs import defaults
 from zakai.plans.runs.outcome import Outcome
-from zakai.plans.runs.piloting import piloted
-from zakai.plans.runs.prepare import Preparer
 from zakai.plans.runs.run import Run
-from zakai.plans.runs.series import with_shared_snapshots
 from zakai.random_streams import FIT
-from zakai.tasks.requests import Plan, Unfinished, together
+from zakai.tasks.requests import Plan, together
 from zakai.tasks.solvers import SOLVERS, best_for_likelihood
 
 START_SPREAD = 0.7  # of the other starts about the given one, in coordinates
 MOST_TUNINGS = 3
+MOST_ERROR = 2  # of the log likelihood that a search has climbed
 FINAL_VARIANCE = 0.025**2  # of the log likelihood at the estimate
 FINAL_SECONDS = 1
 MOST_SHIFT = 0.2  # standard errors, by which the step's bias may move an estimate
@@ -42,8 +39,8 @@ def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[N
     space = space_of(experiment, runs[0].problem.model)
     first = {parameter.name: parameter.origin for parameter in space.free}
     account = Account(experiment.fit.budget, np.random.default_rng([experiment.seed, FIT]), tell)
-    objective = Objective(likelihood_of(runs_at(runs, first)), space, account)
-    fitted = Fitted(objective.likelihood.solver, dict(first))
+    objective = Objective(for_searching(runs_at(runs, first)), space, account)
+    fitted = Fitted(best_for_likelihood(runs[0].solvers), dict(first))
     for outcome in outcomes:
         outcome.fitted = fitted
     try:
@@ -62,10 +59,7 @@ def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[N
         )
     finally:
         fitted.evaluations, fitted.seconds = account.evaluations, account.seconds
-    fitted.steps = sum(
-        problem.timeline.step_counts(s.step, s.divisions).sum()
-        for problem, s in objective.likelihood.series
-    )
+    fitted.steps = sum(objective.likelihood.steps)
     try:
         final = runs_at(runs, fitted.estimate, _final_paths(objective))
     except InputError as error:
@@ -106,44 +100,6 @@ def conclude(outcomes: Sequence[Outcome]) -> None:
             )
 
 
-def runs_at(
-    runs: Sequence[Run], values: Mapping[str, float], paths: int | None = None
-) -> list[Run]:
-    """The runs on the same records at other parameters, with `paths` if they leave that open."""
-
-    def moved(run: Run) -> Run:
-        old: Experiment = run.experiment
-        model = dataclasses.replace(old.model, params=old.model.params | dict(values))
-        solvers, chosen = (
-            old.solvers or run.solvers,
-            old.paths or (None if old.tolerance else paths),
-        )
-        experiment = dataclasses.replace(old, model=model, fit=None, solvers=solvers, paths=chosen)
-        return Preparer(lambda *_: run.problem.record)(experiment)
-
-    return with_shared_snapshots([moved(run) for run in runs])
-
-
-def likelihood_of(runs: Sequence[Run]) -> Likelihood:
-    """By the best of the runs' solvers, at their steps and with their guides."""
-    name = best_for_likelihood(runs[0].solvers)
-    solver = SOLVERS[name]
-    series = tuple(
-        (
-            for_likelihood(run.problem),
-            dataclasses.replace(run.sampling, sampler="random", resample="adaptive"),
-        )
-        for run in runs
-    )
-    return Likelihood(
-        series,
-        name,
-        solve=None if solver.cost else solver.entry,
-        error=solver.likelihood_error or 0.0,
-        step_is_open=runs[0].experiment.time.step is None,
-    )
-
-
 def _final_paths(objective: Objective) -> int | None:
     """Enough for a precise log likelihood, and a run's default where that is cheap."""
     if not objective.noisy:
@@ -173,14 +129,11 @@ def _searched(objective: Objective, runs: list[Run], fitted: Fitted, count: int)
     starts = START_SPREAD * account.rng.standard_normal((count, len(objective.space)))
     starts[0] = 0
     found = yield from together(*(search(objective, start) for start in starts))
-    fitted.starts = [Start(*each) for each in found]
-    for tuning in range(MOST_TUNINGS):
+    fitted.starts = [Start(*each, objective.noisy) for each in found]
+    for _ in range(MOST_TUNINGS * objective.noisy):
         fitted.estimate |= _best(fitted.starts)
-        if not objective.noisy:
-            break
-        before, tuned = objective.likelihood, (yield from _tuned(runs, fitted.estimate))
-        objective = Objective(tuned or before, objective.space, account)
-        if tuned is None or not _differs(before, tuned, tuning):
+        before, objective = objective, (yield from tuned(objective, runs, fitted.estimate))
+        if not (yield from _misled(before, objective, fitted.estimate)):
             break
         again = (
             search(objective, objective.space.point(s.values), spread=0.1) for s in fitted.starts
@@ -195,24 +148,14 @@ def _best(starts: list[Start]) -> dict[str, float]:
     return max(starts, key=lambda start: recent_height(start.trace)).values
 
 
-def _tuned(runs: list[Run], values: dict[str, float]) -> Plan[Likelihood | None]:
-    """With the step and the proposal that a run would choose at these values, if one can."""
-    try:
-        return likelihood_of((yield from together(*map(piloted, runs_at(runs, values)))))
-    except Unfinished:
-        raise
-    except ZakaiError:
-        return None
-
-
-def _differs(before: Likelihood, after: Likelihood, tuning: int) -> bool:
-    """Whether the searches were made with far too long a step, or with no guide where one helps."""
-    return any(
-        (bool(new.guide) and (not old.guide or tuning == 0))
-        or new.timeline.step_counts(now.step, now.divisions).sum()
-        > 3 * old.timeline.step_counts(then.step, then.divisions).sum()
-        for (old, then), (new, now) in zip(before.series, after.series, strict=True)
-    )
+def _misled(searched: Objective, better: Objective, values: dict[str, float]) -> Plan[bool]:
+    """Whether the searches had far too long a step, or paths that could not follow the record."""
+    if better.likelihood.key == searched.likelihood.key:
+        return False
+    point = better.space.point(values)
+    trials = (each.at([point] * (1 + 5 * each.noisy), 2**10) for each in (searched, better))
+    old, new = yield from together(*trials)
+    return not abs(np.median(old) - np.median(new)) < MOST_ERROR + len(better.space) / 2
 
 
 def _check_the_step(outcomes: Sequence[Outcome], fitted: Fitted) -> None:

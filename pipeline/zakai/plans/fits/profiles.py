@@ -17,6 +17,9 @@ from zakai.tasks.requests import Plan
 NORMAL_CUTOFF = 1.959964  # for 95%
 VARIANCE = 0.015  # of a noisy point of a profile
 MOST_POINTS = 16  # on one side
+MOST_FOR_WHOLE_CURVES = 8  # parameters; with more, only the ends of the intervals are sought
+CLIFF = 3  # a rise in the root between two neighbours
+STRIDE = 1.5  # of noisy differences, in standard errors
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,14 @@ def side(
     basis = np.insert(np.linalg.cholesky((others + others.T) / 2), index, 0, axis=0)
     furthest = 2 * REACH * parameter.widest
     walked = {0.0: (top, height)}  # by distance
+    # Each is a root, and how near to it a point must come.
     aims = (
         [(1.2, 0.5), (root, 0.25)]
         if objective.noisy
         else [(0.7, 0.4), (1.3, 0.3), (root, 0.01), (2.5, 0.4)]
     )
+    if len(top) > MOST_FOR_WHOLE_CURVES:
+        aims = [(root, 0.25 if objective.noisy else 0.05)]
     for aim, tolerance in aims:
         while len(walked) <= MOST_POINTS:
             distances, roots = _roots(walked, height)
@@ -58,7 +64,7 @@ def side(
             if np.abs(roots - aim).min() < tolerance or (at_the_end and roots[-1] < aim):
                 break
             distance = min(
-                _secant(distances, roots, aim) if len(walked) > 1 else aim * width, furthest
+                _next(distances, roots, aim) if len(walked) > 1 else aim * width, furthest
             )
             if distance in walked:
                 break
@@ -67,7 +73,7 @@ def side(
     distances, roots = _roots(walked, height)
     end = (
         top[index] + sign * _secant(distances, roots, root)
-        if roots[-1] > root - 0.25 * objective.noisy - 0.01
+        if roots[-1] > root - 0.25 * objective.noisy - 0.05
         else None
     )
     points, heights = zip(*(walked[distance] for distance in distances), strict=True)
@@ -81,14 +87,19 @@ def _roots(walked: dict[float, tuple[Array, float]], height: float) -> tuple[Arr
 
 
 def _secant(distances: Array, roots: Array, aim: float) -> float:
-    after = int(np.searchsorted(roots, aim))
-    if after == len(roots):
+    if aim > roots[-1]:
         return float(distances[-1] * min(aim / max(roots[-1], 1e-9), 3))
-    (near, far), (low, high) = distances[after - 1 : after + 1], roots[after - 1 : after + 1]
-    share = (aim - low) / (high - low)
-    if high - low > 2:  # a cliff, down which a secant would creep
-        share = min(max(share, 0.3), 0.7)
-    return float(near + share * (far - near))
+    after = int(np.searchsorted(roots, aim))
+    return float(np.interp(aim, roots[after - 1 : after + 1], distances[after - 1 : after + 1]))
+
+
+def _next(distances: Array, roots: Array, aim: float) -> float:
+    """The distance to try. A secant would creep down a cliff, so there it is nearer a bisection."""
+    distance, after = _secant(distances, roots, aim), int(np.searchsorted(roots, aim))
+    if after == len(roots) or roots[after] - roots[after - 1] < CLIFF:
+        return distance
+    near, far = distances[after - 1 : after + 1]
+    return float(np.clip(distance, near + 0.3 * (far - near), near + 0.7 * (far - near)))
 
 
 def _guess(walked: dict[float, tuple[Array, float]], distance: float, tangent: Array) -> Array:
@@ -104,20 +115,21 @@ def _guess(walked: dict[float, tuple[Array, float]], distance: float, tangent: A
 def _maximised(objective: Objective, point: Array, basis: Array) -> Plan[tuple[Array, float]]:
     """Over the other parameters, whose standard errors are the columns of `basis`."""
     if not objective.noisy:
-        point, trace = yield from objective.climbed(point, basis, slope=0.01)
+        point, trace = yield from objective.climbed(point, basis, slope=0.03)
         return point, float(trace[-1])
     others = basis.shape[1]
-    variance = max(0.2 / max(others, 1), 0.04)
+    variance = max(0.2 / max(others, 1), 0.04) * STRIDE**2
     for _ in range(6 * bool(others)):
-        stencil = [point, *(point + basis.T), *(point - basis.T)]
+        stencil = [point, *(point + STRIDE * basis.T), *(point - STRIDE * basis.T)]
         values = yield from objective.at(stencil, objective.paths_for(variance))
         if not np.isfinite(values).any():
             return point, -math.inf
         values = np.maximum(values, values.max() - 1e3)
         ahead, behind = values[1:].reshape(2, -1)
-        slopes, curvatures = (ahead - behind) / 2, np.maximum(2 * values[0] - ahead - behind, 0.8)
+        slopes = (ahead - behind) / (2 * STRIDE)
+        curvatures = np.maximum((2 * values[0] - ahead - behind) / STRIDE**2, 0.8)
         # Shrunk, so that noise alone moves nothing.
-        trust = max(1 - others * variance / 2 / max(slopes @ slopes, 1e-300), 0)
+        trust = max(1 - others * variance / (2 * STRIDE**2) / max(slopes @ slopes, 1e-300), 0)
         step = np.clip(trust * slopes / curvatures, -2, 2)
         point = point + basis @ step
         if slopes @ step / 2 < 0.3:

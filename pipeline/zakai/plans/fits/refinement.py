@@ -1,8 +1,8 @@
 """Newton's method on fitted surfaces, from near a maximum to its place and its curvature.
 
 Each round evaluates a design about the current point, in coordinates z in which the last round's
-standard errors were 1. The design narrows until a quadratic fits, and its paths grow until the
-estimate's Monte Carlo error is a small share of its standard error.
+standard errors were 1. The design narrows until a quadratic fits. Noisy evaluations are pooled over
+the rounds, until the estimate's Monte Carlo error is a small share of its standard error.
 """
 
 import math
@@ -11,19 +11,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zakai.estimate import Array
-from zakai.inference.surface import Surface, design
+from zakai.inference.surface import Surface, design, fewest_pairs, outer_radius
 from zakai.plans.fits.objective import Objective
 from zakai.plans.fits.scales import widths
 from zakai.tasks.requests import Plan
 
-ESTIMATE_GOAL, STANDARD_ERROR_GOAL = 0.07, 0.045  # their Monte Carlo errors, in standard errors
-ROUGH_VARIANCE, PRECISE_VARIANCE = 0.2, 0.1  # of one evaluation, to begin with
+ESTIMATE_GOAL, STANDARD_ERROR_GOAL = 0.07, 0.05  # their Monte Carlo errors, in standard errors
+ROUGH_VARIANCE, PRECISE_VARIANCE = 0.35, 0.2  # of one evaluation
 # What a quadratic leaves unexplained, as a share of what it explains.
 MOST_BEND, MOST_PRECISE_BEND = 0.25, 0.35
 NOISE_RULES = 1.5  # an excess past which the terms of higher degree are mostly noise
-MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 10
-NEAR_ENOUGH = 1.25  # an excess that is not worth another round
-MOST_REPEATS = 16
+MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 14
+MORE_PAIRS, MOST_PAIRS = 30, 20_000  # in a first precise design with noise, and in all of them
+REPEATED_PAIRS = 12  # of a design, which measure the noise
 LEAST_CURVATURE = 1e-3  # over the widest design; less is flat even with no noise
 
 
@@ -42,19 +42,44 @@ class Peak:
     settled: bool  # whether the last design was centred on it, and suited to it
 
 
-@dataclass(frozen=True)
-class Effort:
-    """What a round spends."""
+class _Pool:
+    """Evaluations in opposite pairs, all by filters of one size."""
 
-    variance: float  # of one evaluation
-    precise: bool = True  # whether it fits the terms that take a skew out of the curvature
-    repeats: float = 1.0  # times the usual number of points
+    def __init__(self, objective: Objective, variance: float) -> None:
+        self._objective, self.paths = objective, objective.paths_for(variance)
+        self._points, self._values = np.zeros((0, 2, len(objective.space))), np.zeros((0, 2))
+        self._differences = np.zeros(0)  # between two filters at one point
 
-    def raised(self, factor: float, noise: float, residual: float) -> "Effort":
-        """More points average out both noise and misfit, but more paths cost less."""
-        points = factor if residual > 2 * noise else math.sqrt(factor)
-        repeats = min(self.repeats * points, MOST_REPEATS)
-        return Effort(noise * min(repeats / self.repeats / factor, 1), repeats=repeats)
+    @property
+    def noise(self) -> float:
+        """The variance of an evaluation."""
+        return float(np.mean(self._differences**2) / 2) if self._differences.size else 0.0
+
+    def add(self, peak: Peak, pairs: int) -> Plan[float]:
+        """A design about the peak. Returns the share of it that has a likelihood."""
+        objective, dimensions = self._objective, len(peak.point)
+        z = peak.radius * design(objective.account.rng, dimensions, pairs)
+        twice = np.arange(pairs * objective.noisy)[:: max(pairs // REPEATED_PAIRS, 2)]
+        points = peak.point + np.concatenate([z, z[twice]]) @ peak.shape.T
+        values = (yield from objective.at(points.reshape(-1, dimensions), self.paths)).reshape(
+            -1, 2
+        )
+        with np.errstate(invalid="ignore"):
+            differences = np.ravel(values[pairs:] - values[twice])
+        self._differences = np.append(self._differences, differences[np.isfinite(differences)])
+        possible = np.isfinite(values).all(axis=1)
+        earlier = slice(None if objective.noisy else 0)
+        self._points = np.concatenate([self._points[earlier], points[possible]])
+        self._values = np.concatenate([self._values[earlier], values[possible]])
+        return float(possible.mean())
+
+    def about(self, peak: Peak) -> tuple[Array, Array]:
+        """The pairs within reach of its design, as z and values. The log of a filter is low by half
+        its variance, which is given back."""
+        z = (self._points - peak.point) @ np.linalg.inv(peak.shape).T
+        reach = 1.3 * peak.radius * outer_radius(len(peak.point))
+        near = np.linalg.norm(z, axis=2).max(axis=1) < reach
+        return z[near], self._values[near] + self.noise / 2
 
 
 def located(objective: Objective, point: Array) -> Plan[Peak]:
@@ -66,8 +91,9 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
     peak = Peak(
         point, -math.inf, shape, radius, shape * np.nan, shape * np.nan, none, math.inf, False
     )
+    pool, pairs = _Pool(objective, ROUGH_VARIANCE), fewest_pairs(len(point), precise=False)
     for _ in range(MOST_ROUNDS):
-        peak, _ = yield from _round(objective, peak, Effort(ROUGH_VARIANCE, precise=False))
+        peak = yield from _round(objective, peak, pool, pairs, precise=False)
         if peak.settled:
             break
     return peak
@@ -75,43 +101,44 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
 
 def sharpened(objective: Objective, peak: Peak) -> Plan[Peak]:
     """The same maximum, within the goals."""
-    effort = Effort(PRECISE_VARIANCE)
+    fewest = pairs = fewest_pairs(len(peak.point), precise=True) + MORE_PAIRS * objective.noisy
+    pool, pool_radius = None, math.inf
     for _ in range(MOST_PRECISE_ROUNDS):
-        peak, effort = yield from _round(objective, peak, effort)
-        if peak.settled and peak.excess <= NEAR_ENOUGH:
+        if pool is None or peak.radius < 0.6 * pool_radius:  # a narrow design needs less noise
+            variance = min(PRECISE_VARIANCE * peak.radius**2, objective.thrifty_variance())
+            pool, pool_radius, pairs = _Pool(objective, variance), peak.radius, fewest
+        peak = yield from _round(objective, peak, pool, pairs, precise=True)
+        held = len(pool.about(peak)[1])
+        if (peak.settled and peak.excess <= 1) or held > MOST_PAIRS:
             break
+        # In short strides: much of a large excess is the design's, and goes as that improves.
+        growth = min(1.05 * peak.excess, 1.6) ** 2 - 1
+        pairs = max(round(growth * held * objective.noisy), fewest)
     return peak
 
 
-def _round(objective: Objective, peak: Peak, effort: Effort) -> Plan[tuple[Peak, Effort]]:
-    """The next peak, and the effort for the next round."""
-    z = peak.radius * design(objective.account.rng, len(peak.point), effort.precise, effort.repeats)
-    paths = objective.paths_for(2 * effort.variance)
-    values, variances = yield from objective.within(peak.point + z @ peak.shape.T, effort.variance)
-    possible = np.isfinite(values)
-    if possible.mean() < 0.9:
-        return replace(peak, radius=peak.radius / 2, settled=False), effort
-    z, values, measured = z[possible], values[possible], variances[np.isfinite(variances)]
-    noise = float(measured.mean()) if measured.size else 1.0
-    if objective.noisy:
-        objective.account.roughness = 2 * paths * min(noise, 4 * effort.variance)
-    most_bend = MOST_PRECISE_BEND if effort.precise else MOST_BEND
-    rough = _newton_step(objective, peak, Surface.through(z, values, False), noise, most_bend)
-    if not effort.precise:
-        return rough, effort
+def _round(objective: Objective, peak: Peak, pool: _Pool, pairs: int, precise: bool) -> Plan[Peak]:
+    """The next peak. With `precise`, it fits the terms that take a skew out of the curvature."""
+    if (yield from pool.add(peak, pairs)) < 0.85:
+        return replace(peak, radius=peak.radius / 2, settled=False)
+    (z, values), noise = pool.about(peak), pool.noise
+    if noise:
+        objective.account.roughness = min(pool.paths * noise, 4 * objective.account.roughness)
+    most_bend = MOST_PRECISE_BEND if precise else MOST_BEND
+    plain = Surface.through(z, values, precise=False)
+    rough = _newton_step(objective, peak, plain, noise, most_bend)
+    if not precise:
+        return rough
     surface = Surface.through(z, values, precise=True)
+    surface = surface.shrunk_toward(plain) if objective.noisy else surface
     found = _newton_step(objective, peak, surface, noise, most_bend)
     if not objective.noisy:
-        return replace(found, radius=found.radius * (0.7 if found.excess > 1 else 1)), effort
+        return replace(found, radius=found.radius * (0.7 if found.excess > 1 else 1))
     # The terms that take out the bias add much noise, so the next design does without them.
     found = replace(found, shape=rough.shape, radius=rough.radius)
     if found.excess > NOISE_RULES:
         found = replace(found, point=rough.point, settled=rough.settled)
-    if found.excess > (1 if found.settled else NOISE_RULES**2):
-        # In short strides: much of a large excess is the design's, and goes as that improves.
-        factor = min(1.1 * found.excess, 2.2) ** 2
-        effort = effort.raised(factor, max(noise, 1e-6), surface.residual)
-    return found, effort
+    return found
 
 
 def _newton_step(

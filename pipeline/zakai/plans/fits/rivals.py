@@ -17,8 +17,7 @@ def distinct_peaks(objective: Objective, fitted: Fitted) -> Plan[list[Peak]]:
     """The maxima near which searches ended, the highest first. Marks the starts that found it."""
     ends = [objective.space.point(start.values) for start in fitted.starts]
     heights, _ = yield from objective.within(ends, VARIANCE)
-    # A noisy search stops short of its maximum.
-    short = (3 + len(objective.space)) if objective.noisy else 0.1
+    short = 3 + len(objective.space) if fitted.starts[0].noisy else 0.1
     peaks: list[Peak] = []
     reached: dict[int, Peak] = {}
     for place in np.argsort(-heights):

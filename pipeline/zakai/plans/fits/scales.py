@@ -64,11 +64,19 @@ def _felt_step(
     """The least power of ten, times the value, by which a move changes the likelihood."""
     name, value = parameter.name, values[parameter.name]
     steps = (abs(value) or 1.0) * 10.0 ** np.arange(-12 if value == 0 else 0, 13)
-    moved = np.clip(value + np.array([steps, -steps]), parameter.low, parameter.high)
     others = {key: own for key, own in values.items() if key != name}
     line = objective.over(Space((Parameter(name, -math.inf, math.inf, 0.0),), others))
-    points = np.append([value] * 4, moved)[:, None]
-    found = np.maximum((yield from line.at(points, 2 * FEWEST_PATHS * line.noisy)), -1e100)
-    changes = np.abs(found[4:].reshape(2, -1) - np.median(found[:4])).max(axis=0)
-    felt = steps[changes > FELT + 2 * np.ptp(found[:4])]
-    return float(felt[0]) if felt.size else abs(value) or 1.0
+
+    def at(tried: Array) -> Plan[Array]:
+        found = yield from line.at(tried.reshape(-1, 1), 2 * FEWEST_PATHS * line.noisy)
+        return np.maximum(found, -1e100).reshape(tried.shape)
+
+    here = yield from at(np.full(4 if line.noisy else 1, value))
+    for some in np.split(steps, [1, 3] if value else []):  # the first few are mostly enough
+        found = yield from at(
+            np.clip(value + np.array([some, -some]), parameter.low, parameter.high)
+        )
+        felt = some[np.abs(found - np.median(here)).max(axis=0) > FELT + 2 * np.ptp(here)]
+        if felt.size:
+            return float(felt[0])
+    return abs(value) or 1.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from zakai import limits, random_streams
 from zakai.errors import ZakaiError
+from zakai.experiment import Sampling
 from zakai.model.variation import panel_rates
 from zakai.montecarlo.support import bias_order, has_step_bias, refusal
 from zakai.plans.runs import defaults
@@ -33,11 +34,11 @@ MOST_SECONDS, MOST_SECONDS_IF_GROSS = 20, 300
 def with_step_chosen(run: Run, asked: Run) -> Plan[tuple[Run, bool]]:
     """Also says whether the step was grossly wrong, so that a pilot can't take it. `run` has its
     step `relaxed`, and `asked` has not."""
-    if not _is_open(run):
+    if not is_open(run):
         return run, False
     chosen, mended, paths = run, False, PATHS
     while _seconds(chosen, COST * REPLICATES * paths) < MOST_PROBE_SECONDS:
-        answers = yield _probe(chosen, paths)
+        answers = yield probe(chosen, probed(chosen)[0], paths)
         if any(isinstance(answer, Unfinished) for answer in answers):
             return asked, False  # a store is being read, and may be from before there were probes
         if any(isinstance(answer, ZakaiError) for answer in answers):
@@ -59,14 +60,15 @@ def with_step_chosen(run: Run, asked: Run) -> Plan[tuple[Run, bool]]:
     return chosen, mended
 
 
-def _is_open(run: Run) -> bool:
+def is_open(run: Run) -> bool:
+    """Whether there is a step to choose."""
     return not run.experiment.time.step and bool(run.sampled_solvers) and has_step_bias(run.problem)
 
 
 def relaxed(run: Run) -> Run:
     """The default step suits the model's rate at the start. If that is a stiff stretch, which has
     short steps in any case, the rest of the run can take longer ones."""
-    if not _is_open(run):
+    if not is_open(run):
         return run
     problem = run.problem
     step = defaults.step(problem, panel_rates(problem.model, problem.knots).min())
@@ -74,10 +76,10 @@ def relaxed(run: Run) -> Run:
     return run.sampled(step=step) if saves else run
 
 
-def _probe(run: Run, paths: int) -> list[Call]:
+def probe(run: Run, sampling: Sampling, paths: int) -> list[Call]:
     """Forward paths stand in for feynman_kac's, which need the pilot."""
     problem = run.problem.bare()
-    sampling = dataclasses.replace(probed(run)[0], seed=0, sampler="random", resample="adaptive")
+    sampling = dataclasses.replace(sampling, seed=0, sampler="random", resample="adaptive")
     return probe_calls(PARTICLE_FILTER, problem, sampling, paths, paths, random_streams.STEP_CHOICE)
 
 

@@ -4,13 +4,14 @@ Whatever is the same for all paths is left out of the source. NumPy works it out
 program's `numbers`, so a kernel knows neither the parameters nor the record.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.evaluate import Values, evaluate_all
 from zakai.model.functions import Absolute, Shared
+from zakai.model.symbols import symbols_in
 from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 
 _MODULE = """\
@@ -86,6 +87,11 @@ class Program:
     def numbers(self, values: Values, count: int) -> Array:
         """(count, number): what `count` runs of the program are given."""
         return evaluate_all(self._numbers, values, (count,)).T
+
+    def numbers_with(self, symbols: Set[sp.Symbol]) -> dict[int, sp.Expr]:
+        """By their places, the formulas of those numbers that use any of the symbols."""
+        numbers = enumerate(self._numbers)
+        return {place: own for place, own in numbers if not symbols.isdisjoint(symbols_in(own))}
 
     def source(self) -> list[str]:
         loads = [f"c{index} = numbers[{index}]" for index in range(len(self._numbers))]

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from zakai.estimate import Array
+from zakai.model.evaluate import Values
+from zakai.montecarlo.backend.codegen.program import Program
 
-RUN, JUMP, MIX, AVERAGE, STEER, LOOK = range(
-    6
-)  # the kinds of instruction; `ListingWriter` says what each does
+# The kinds of instruction; `ListingWriter` says what each does.
+RUN, JUMP, MIX, AVERAGE, STEER, LOOK = range(6)
 _FIELDS = ("kind", "numbers", "program", "substep", "target", "source", "other_source")
 INSTRUCTION = np.dtype([(name, np.int32) for name in _FIELDS])
 Fields = dict[str, Any]  # of one instruction at many ticks: a number or an array each
@@ -35,6 +36,18 @@ class Listing(NamedTuple):
         )
 
 
+class Runs(NamedTuple):
+    """So many runs of one of a kernel's programs, with the values of its symbols at each."""
+
+    number: int  # the program's, in its kernel
+    program: Program
+    values: Values
+    length: int
+
+    def numbers(self) -> Array:
+        return self.program.numbers(self.values, self.length)
+
+
 class ListingWriter:
     """Collects instructions, many at once. Those of one tick run in the order they were added."""
 
@@ -43,6 +56,7 @@ class ListingWriter:
         self._instructions: list[Array] = []
         self._numbers: list[Array] = [np.array([1.0, 0.0])]  # a copy's weights
         self._numbers_used = 2
+        self.runs: list[tuple[slice, Runs]] = []  # with the place of their numbers in the listing
 
     def add(self, ticks: Array, *group: Fields) -> None:
         """The whole group at each of the ticks."""
@@ -53,14 +67,13 @@ class ListingWriter:
         self._ticks.append(np.repeat(ticks, len(group)))
         self._instructions.append(table.reshape(-1, len(_FIELDS)))
 
-    def run(self, program: int, numbers: Array, past: Any = 0, substep: Any = 0) -> Fields:
+    def run(self, runs: Runs, past: Any = 0, substep: Any = 0) -> Fields:
         """Runs a program, which may read rows from `past` on and the normals of a substep."""
-        offsets = self._keep(numbers)
-        return dict(kind=RUN, numbers=offsets, program=program, source=past, substep=substep)
+        return dict(kind=RUN, source=past, substep=substep) | self._of_program(runs)
 
-    def jump(self, program: int, numbers: Array) -> Fields:
+    def jump(self, runs: Runs) -> Fields:
         """Runs the program on each path, for as long as it has no hazard left."""
-        return dict(kind=JUMP, numbers=self._keep(numbers), program=program)
+        return dict(kind=JUMP) | self._of_program(runs)
 
     def steer(self, numbers: Array, foreseen: int, noises: int, substep: Any) -> Fields:
         """Guides so many of a step's normals, from the rows that begin at `foreseen`."""
@@ -95,6 +108,11 @@ class ListingWriter:
         following = first + weighings[np.searchsorted(weighings, np.arange(len(last_ticks)))]
         instructions = np.concatenate(self._instructions)[order].view(INSTRUCTION).ravel()
         return Listing(first, starts, instructions, np.concatenate(self._numbers), following)
+
+    def _of_program(self, runs: Runs) -> Fields:
+        first, offsets = self._numbers_used, self._keep(runs.numbers())
+        self.runs.append((slice(first, self._numbers_used), runs))
+        return dict(numbers=offsets, program=runs.number)
 
     def _keep(self, numbers: Array) -> Array:
         count, width = numbers.shape

@@ -1,5 +1,6 @@
 """What every path does, and when: a problem as instructions for its kernel."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from zakai.estimate import Array
-from zakai.model.evaluate import Values
+from zakai.model.evaluate import Values, evaluate_all
 from zakai.model.symbols import S, T
 from zakai.montecarlo.backend.codegen.dynamics import END, MIDDLE, START, overlap, staged
 from zakai.montecarlo.backend.codegen.kernel import Kernel
@@ -16,7 +17,7 @@ from zakai.montecarlo.backend.codegen.local_guide import AIMS, STEPS_LEFT, TIME_
 from zakai.montecarlo.backend.codegen.program import usual_normal
 from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.history import History
-from zakai.montecarlo.backend.schedule.instructions import Fields, Listing, ListingWriter
+from zakai.montecarlo.backend.schedule.instructions import Fields, Listing, ListingWriter, Runs
 from zakai.montecarlo.backend.schedule.steering import Steering
 from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.problem.events import Changes, Evaluations, Events, Holds, Measurements, Snapshots
@@ -65,12 +66,29 @@ class Timetable:
         self._listing_length = max(1, LISTING_STEPS // (work << steps.halving))
         self._kept: dict[int, Listing] = {}
         self._kept_bytes = 0
+        self._first_runs: list[tuple[slice, Runs]] = []
 
     @cached_property
     def start(self) -> tuple[int, Array]:
         """The program that draws the initial states, and its numbers."""
-        program, numbers = self._call("begin", self.constants, 1)
-        return program, numbers.ravel()
+        runs = self._runs("begin", self.constants, 1)
+        return runs.number, runs.numbers().ravel()
+
+    def for_parameters_of(self, problem: Problem) -> "Timetable":
+        """The same instructions, with only those numbers made again that a change of parameters
+        touches. The change must leave the kernel, the steps and the record's part as they are."""
+        listing, other = self.listing_with(0), copy.copy(self)
+        other.problem, other.constants = problem, dict(problem.model.parameters)
+        vars(other).pop("start", None)
+        changed = {key for key, value in other.constants.items() if value != self.constants[key]}
+        numbers = listing.numbers.copy()
+        for place, runs in self._first_runs:
+            if runs.length and (formulas := runs.program.numbers_with(changed)):
+                values = {**runs.values, **other.constants}
+                table = numbers[place].reshape(runs.length, -1)
+                table[:, list(formulas)] = evaluate_all(formulas.values(), values, (runs.length,)).T
+        other._kept = {0: listing._replace(numbers=numbers)}
+        return other
 
     def steps_to(self, knots: Array) -> list[int]:
         """The coarse step that ends at each of the knots."""
@@ -115,10 +133,12 @@ class Timetable:
             writer.add(ticks, writer.look(self.steering.of_looks(ticks)))
             # A look past a snapshot or a row changes the weights as a measurement does.
             weighed.append(self.steps.knot_ticks[slice(*knots)])
+        if not first:
+            self._first_runs = writer.runs
         return writer.listing(first, last_ticks, np.concatenate(weighed))
 
-    def _call(self, name: Hashable, values: Values, count: int) -> tuple[int, Array]:
-        return self.kernel.number(name), self.kernel.programs[name].numbers(values, count)
+    def _runs(self, name: Hashable, values: Values, count: int) -> Runs:
+        return Runs(self.kernel.number(name), self.kernel.programs[name], values, count)
 
     def _inputs(self, steps: Array, fraction: float) -> dict:
         return self.problem.inputs(self.steps.intervals(steps), self.steps.times(steps, fraction))
@@ -137,10 +157,10 @@ class Timetable:
             values |= self._add_recall(writer, steps)
 
         def jumping(stage: str) -> list[Fields]:
-            wait, jump = (self._call((name, stage), values, count) for name in ("wait", "jump"))
-            return [writer.run(*wait), writer.jump(*jump)]
+            wait, jump = (self._runs((name, stage), values, count) for name in ("wait", "jump"))
+            return [writer.run(wait), writer.jump(jump)]
 
-        group = [writer.run(*self._call("step", values, count), 0, steps % 2**self.steps.halving)]
+        group = [writer.run(self._runs("step", values, count), 0, steps % 2**self.steps.halving)]
         if self.steering:
             dynamics, usual = self.kernel.dynamics, self.steering.usual_normals[ticks].T
             values |= {
@@ -152,7 +172,7 @@ class Timetable:
                 steps % 2**self.steps.halving,
             )
             steer = writer.steer(numbers, self.kernel.rows.foreseen[0], dynamics.steered, substeps)
-            group = [writer.run(*self._call("foresee", values, count)), steer, *group]
+            group = [writer.run(self._runs("foresee", values, count)), steer, *group]
         # Strang's splitting: half a step of jumps on either side keeps the second order.
         writer.add(ticks, *([*jumping(START), *group, *jumping(END)] if model.jumps else group))
         first_normal = self.history.frame(steps) + len(model.x)
@@ -198,8 +218,8 @@ class Timetable:
             writer.add(steps + 1, writer.copy(row, self.history.frame(0) + state))
         now = np.repeat(steps, steps)
         earlier = np.arange(len(now)) - np.repeat(np.cumsum(steps) - steps, steps)
-        recall = self._call("recall", self._kernel_inputs(now, earlier), len(now))
-        writer.add(now + 1, writer.run(*recall, self.history.frame(earlier)))
+        recall = self._runs("recall", self._kernel_inputs(now, earlier), len(now))
+        writer.add(now + 1, writer.run(recall, self.history.frame(earlier)))
         return self._kernel_inputs(steps, steps)
 
     def _kernel_inputs(self, now: Array, earlier: Array) -> dict:
@@ -214,7 +234,7 @@ class Timetable:
             starts = self.steps.knot_ticks[forecast.knots]
             which = np.arange(*np.searchsorted(starts, [steps[0], steps[-1] + 1]))
             values = _taken(forecast.values, which)
-            sense = writer.run(*self._call(("sense", channel), values, len(which)))
+            sense = writer.run(self._runs(("sense", channel), values, len(which)))
             writer.add(starts[which] + 1, sense, writer.average(self.entries[channel] + which))
 
     def _add_memories(self, writer: ListingWriter, ticks: Array, knots: Array) -> None:
@@ -245,10 +265,10 @@ class Timetable:
         ]
         if self.forecasts is not None and isinstance(series, Measurements):
             entry = len(self.forecasts) + self.problem.timeline.measurements.index(series)
-            group.append(writer.run(*self._call(("predict", series.name), values, len(which))))
+            group.append(writer.run(self._runs(("predict", series.name), values, len(which))))
             group.append(writer.average(self.entries[entry] + which))
         ticks = self.steps.knot_ticks[series.knots[which]] + later
-        writer.add(ticks, *group, writer.run(*self._call(name, values, len(which))))
+        writer.add(ticks, *group, writer.run(self._runs(name, values, len(which))))
         return ticks
 
 

@@ -7,6 +7,7 @@ that several lines are worked on at once.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ import sympy as sp
 
 from zakai.estimate import Array
 from zakai.model.evaluate import evaluate_all
-from zakai.model.pathwise import precision
+from zakai.model.pathwise import Pathwise, precision
 from zakai.model.quantiles import normals_in
 from zakai.model.symbols import VALUE, numbered, symbols_in
-from zakai.model.walls import guarded
+from zakai.model.walls import Wall, guarded
 from zakai.montecarlo.backend.codegen.schemes import DT
 from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.problem.events import Changes, Measurements
@@ -26,6 +27,7 @@ from zakai.problem.problem import Problem
 NUDGE = 1e-6  # of a state's size, for a difference
 CAUTION = 0.8  # on the curvature of a law whose tails may be heavier than a normal's
 Values = dict[sp.Symbol, Any]
+Symbols = tuple[sp.Symbol, ...]
 
 
 class Linear(NamedTuple):
@@ -146,9 +148,9 @@ class Chain:
         else:
             bends = CAUTION * (2 * found[0, ..., :1] - up[0] - down[0]) / sizes**2
             roots = np.copysign(np.sqrt(np.maximum(bends, 0)) @ directions, slopes[:1])
-        roots = np.nan_to_num(roots, posinf=0, neginf=0)
+        roots = _finite(roots)
         curvature = np.einsum("r...i,r...j->...ij", roots, roots)
-        return Quadratic(found[0, ..., 0], np.nan_to_num(slopes[0], posinf=0, neginf=0), curvature)
+        return Quadratic(found[0, ..., 0], _finite(slopes[0]), curvature)
 
     def along(
         self, states: Array, normals: Array, scales: Array
@@ -197,17 +199,7 @@ class Chain:
             return Move(nodes, values, normals, _evaluating(model.within_bounds(model.map.updates)))
         form = problem.pathwise
         normals = [numbered("shock", k) for k in range(len(form.diffusion[0]))]
-        drifts = [DT * guarded(drift, problem.walls, self.x) for drift in form.drift]
-        shocks = [
-            sp.Add(
-                *(
-                    sp.sqrt(DT) * guarded(b, problem.walls, self.x) * z
-                    for b, z in zip(row, normals, strict=True)
-                    if b != 0
-                )
-            )
-            for row in form.diffusion
-        ]
+        drifts, shocks = _euler_terms(form, problem.walls, self.x, tuple(normals))
 
         def apply(values: Values, shape: tuple[int, ...]) -> Array:
             """Euler's step, or Heun's."""
@@ -223,6 +215,19 @@ class Chain:
             return landed
 
         return Move(nodes, values, normals, apply)
+
+
+@lru_cache(maxsize=64)
+def _euler_terms(
+    form: Pathwise, walls: tuple[Wall, ...], x: Symbols, normals: Symbols
+) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """What the drift and the noise add to each state in a step."""
+
+    def shock(sizes: Sequence[sp.Expr]) -> sp.Expr:
+        pairs = zip(sizes, normals, strict=True)
+        return sp.Add(*(sp.sqrt(DT) * guarded(b, walls, x) * z for b, z in pairs if b != 0))
+
+    return [DT * guarded(drift, walls, x) for drift in form.drift], [*map(shock, form.diffusion)]
 
 
 def _measured(series: Measurements, nodes: Array) -> Term:
@@ -242,6 +247,10 @@ def _measured(series: Measurements, nodes: Array) -> Term:
 
 def _evaluating(formulas: Sequence[sp.Expr]) -> Callable[[Values, tuple[int, ...]], Array]:
     return lambda values, shape: evaluate_all(formulas, values, shape)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _taken(values: Values, which: Any) -> Values:
