@@ -15,6 +15,7 @@ def pytest_configure(config):
     """One kernel cache for all the test processes, empty at first unless ZAKAI_CACHE names one."""
     for library in ("OMP", "OPENBLAS"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile zakai's source
     if "ZAKAI_CACHE" not in os.environ:
         os.environ["ZAKAI_CACHE"] = folder = tempfile.mkdtemp(prefix="zakai-kernels-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

@@ -11,7 +11,8 @@ import pytest
 
 from zakai.errors import InputError
 from zakai.montecarlo.backend.vector import kernel_cache, pruning
-from zakai.montecarlo.backend.vector.kernel_cache import cache_folder, load_kernel
+from zakai.montecarlo.backend.vector.cache_folder import cache_folder
+from zakai.montecarlo.backend.vector.kernel_cache import load_kernel
 
 SOURCE = """
 from zakai.montecarlo.backend.vector.jit import cached
@@ -86,7 +87,7 @@ def test_processes_compile_once_between_them():
         (numba.config, "CPU_NAME", "another"),
         (numba.config, "CPU_FEATURES", "+another"),
         (numba, "__version__", "0.0"),
-        (kernel_cache, "_HELPERS", b"edited"),
+        (kernel_cache, "RELEASE", "ed17ed" * 2),
     ],
 )
 def test_what_changes_the_machine_code_changes_the_name(owner, name, value, monkeypatch):
@@ -136,5 +137,7 @@ def test_the_longest_unused_go_first_and_nothing_else_is_removed(tmp_path, monke
 def test_a_folder_with_no_locks_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setenv("ZAKAI_CACHE", str(tmp_path / "mounted"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "local"))
-    monkeypatch.setattr(kernel_cache, "has_flock", lambda folder: "mounted" not in folder.parts)
-    assert kernel_cache.cache_folder() == tmp_path / "local/zakai/kernels"
+    monkeypatch.setattr(
+        f"{cache_folder.__module__}.has_flock", lambda folder: "mounted" not in folder.parts
+    )
+    assert cache_folder() == tmp_path / "local/zakai/kernels"

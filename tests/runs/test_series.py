@@ -103,9 +103,10 @@ def test_a_fault_in_one_series_stops_the_command(record, inputs, message, store)
         run("run", "observations.series=site", *words, record=record)
 
 
-def test_a_row_of_totals_is_no_series_unless_it_has_others_like_it(store):
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_row_of_totals_is_no_series_unless_it_has_others_like_it(store, order):
     total = pd.DataFrame([("Total", 17, 29.7, 34)], columns=ROWS.columns)
-    pd.concat([ROWS, total]).to_csv("all.csv", index=False)
+    pd.concat([ROWS, total]).iloc[:, ::order].to_csv("all.csv", index=False)
     found = run("one", "observations.file=all.csv", "observations.series=site")
     assert "Total" not in found.site and "footer from line 10" in found.warnings
     pd.concat([ROWS, total.assign(t=1), total]).to_csv("all.csv", index=False)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 ZAKAI = str(Path(sys.executable).with_name("zakai"))
 
 

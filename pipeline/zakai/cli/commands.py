@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from zakai import config
 from zakai.commands import launching, reading
+from zakai.commands.presenting import presenter
 from zakai.errors import InputError
 from zakai.experiment import Launch, as_yaml
 from zakai.store.location import Location
@@ -13,27 +14,18 @@ from zakai.store.manifest import read_contents
 
 
 def run(arguments: Namespace) -> int:
-    what = config.load(
-        arguments.subject,
-        arguments.overrides,
-        multirun=arguments.multirun,
-        config_dir=arguments.config_dir,
-        fitting=arguments.command == "fit",
-    )
-    if arguments.cfg:
-        return _print_config(what)
-    location, gathered = launching.launch(what)
-
-    from zakai.report.terminal import print_places, print_results
-    from zakai.store.read import Results
-
-    results = Results.of_tables(location.url, gathered.groups, gathered.attributes)
-    print_results(results)
-    sys.stdout.flush()  # before Matplotlib is even imported
-
-    from zakai.report.picture import save_picture
-
-    print_places(results, save_picture(results, location.beside(".png")))
+    with presenter() as present:
+        what = config.load(
+            arguments.subject,
+            arguments.overrides,
+            multirun=arguments.multirun,
+            config_dir=arguments.config_dir,
+            fitting=arguments.command == "fit",
+        )
+        if arguments.cfg:
+            return _print_config(what)
+        location, gathered = launching.launch(what)
+        present(location.url, gathered)
     launching.raise_failure(location, gathered)
     return 0
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from zakai.errors import RunError
 from zakai.experiment import Cluster, Launch, Sweep
@@ -13,10 +13,6 @@ from zakai.scheduling.preparation import Prepared, prepare
 from zakai.scheduling.sweep import Gathered, carry_out
 from zakai.store.location import Location
 from zakai.store.variables import RUNS
-
-if TYPE_CHECKING:
-    pass
-
 
 HANDED_IN = "<a table from Python>"
 

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +54,7 @@ class Weights:
         """The effective sample size, (Σw)² / Σw²."""
         return self.total * self.total / self.square_total if self.any else 0.0
 
-    @cached_property
+    @property
     def normalised(self) -> Array:
         """They add up to 1, and are padded like `relative`."""
         return self.relative * (1 / self.total)
@@ -94,10 +93,15 @@ class Particles:
         self.ancestors: list[Array] | None = None
         self._track = NO_TRACK
         self._listing: Listing | None = None
+        # Not cached_property, whose one lock for all objects would make threads take turns.
+        self._states: Array | None = None
+        self._weights: Weights | None = None
         self._copies: dict[int, Array] = {}
         self._noise = Noise.of(key, count, kernel.dynamics.normals, timetable.steps, purpose, sign)
-        # Between samples, the weights of locally guided paths say nothing of their worth.
-        unwatched = timetable.coarse_steps if timetable.problem.local_targets else 1
+        # Between samples, the weights of locally guided paths say nothing of their worth, and with
+        # no channel, those of blind paths stand still.
+        is_still = kernel.dynamics.motion.potential == 0 and not timetable.steering
+        unwatched = timetable.coarse_steps if is_still or timetable.problem.local_targets else 1
         self.arrays = ParticleArrays(
             kernel=kernel.address,
             paths=count,
@@ -125,19 +129,23 @@ class Particles:
         if self.rows.draws:
             self.write(self.rows.seeds, new_streams(*key, count, "draws")[:, :BLOCK].view(float))
 
-    @cached_property
+    @property
     def states(self) -> Array:
         """(state, path)"""
-        return self.read(0, len(self.rows.states))
+        if self._states is None:
+            self._states = self.read(0, len(self.rows.states))
+        return self._states
 
     @property
     def log_weights(self) -> Array:
         return self.read(self.rows.weight)[0]
 
-    @cached_property
+    @property
     def weights(self) -> Weights:
         """Those of the filter, given the record so far."""
-        return self._weighed(less=self.rows.ahead if self.timetable.steering else 0)
+        if self._weights is None:
+            self._weights = self._weighed(less=self.rows.ahead if self.timetable.steering else 0)
+        return self._weights
 
     @property
     def resampling_weights(self) -> Weights:
@@ -206,8 +214,9 @@ class Particles:
 
     def _take_resamplings(self) -> None:
         noted = self.arrays.watch["resamplings_noted"]
-        self.resamplings += map(Resampling._make, self.arrays.resamplings[: noted[0]].tolist())
-        noted[0] = 0
+        if count := noted.item():
+            self.resamplings += map(Resampling._make, self.arrays.resamplings[:count].tolist())
+            noted[0] = 0
         self._forget()
 
     def _weighed(self, less: int) -> Weights:
@@ -217,5 +226,4 @@ class Particles:
         )
 
     def _forget(self) -> None:
-        for name in ("states", "weights"):
-            vars(self).pop(name, None)
+        self._states = self._weights = None

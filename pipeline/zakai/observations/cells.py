@@ -39,7 +39,8 @@ class TimedRows:
         """Dates are counted from `origin`, or else from the earliest."""
         time, found = match_columns(table, settings, columns)
         required = {name: found.pop(name) for name in required_names(columns)}
-        table = usable_rows(table, time, list(required.values()))
+        series = series_column(table, settings.series) if settings.series else 0
+        table = usable_rows(table, time, list(required.values()), series)
         return cls(table, *_read_cells(table, time, required, settings, origin), found)
 
     def by_series(self, heading: str | None) -> Iterator[tuple[str | None, "TimedRows"]]:

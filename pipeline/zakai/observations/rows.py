@@ -10,8 +10,9 @@ from zakai.observations.table import Table, blanks, is_value
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
-def usable_rows(table: Table, time: int, used: list[int]) -> Table:
-    """The table without empty rows or the notes below it. `used` are the other columns read."""
+def usable_rows(table: Table, time: int, used: list[int], series: int = 0) -> Table:
+    """The table without empty rows or the notes below it. `used` are the other columns read, and
+    `series` is the one that names the series."""
     timeless = blanks(table.columns[time])
     empty = np.ones(len(timeless), bool)
     for column in used:
@@ -22,7 +23,7 @@ def usable_rows(table: Table, time: int, used: list[int]) -> Table:
     while end and (
         not kept[end - 1]
         or _is_footer(table.columns[time][end - 1], empty[end - 1])
-        or (time > 0 and _is_named_a_total(table.columns[0], end - 1))
+        or any(_is_named_a_total(table.columns[k], end - 1) for k in {0, series} - {time})
     ):
         end -= 1
     if kept[end:].any():
@@ -48,7 +49,7 @@ def _is_footer(label: object, is_empty: bool) -> bool:
 
 
 def _is_named_a_total(labels: Any, row: int) -> bool:
-    """In a first column of labels. A series that is itself called so has more rows than one."""
+    """In a column of labels. A series that is itself called so has more rows than one."""
     label = labels[row]
     is_total = isinstance(label, str) and label.casefold().rstrip(":") in _SUMMARIES
     return is_total and not any(other == label for other in labels[:row] if isinstance(other, str))

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from zakai.experiment import as_yaml
+from zakai.model.vocabulary import map_step
 from zakai.report import fit_tables, numbers
 from zakai.store.read import Results, RunResults
 from zakai.store.variables import FIT
@@ -93,7 +94,7 @@ def _print_run(run: RunResults) -> None:
             "chosen_proposal" in status and status.chosen_proposal.item() == "guided"
         )
         signal = json.loads(results.attrs["experiment"])["model"]["signal"]
-        is_map = any("(" in key for key in signal)  # x(t + 1), which takes no scheme
+        is_map = any(map(map_step, signal))  # which takes no scheme
         choices = [status.chosen_scheme.item(), status.chosen_sampler.item()][is_map:]
         _say(
             f"{paths:,}{guided} paths of {steps:,} steps ({', '.join(choices)}): "

@@ -10,9 +10,9 @@ from distributed.utils import silence_logging_cmgr
 
 from zakai.errors import InputError
 from zakai.experiment import Cluster
-from zakai.scheduling.credentials import own_credentials
+from zakai.scheduling.credentials import NO_DASHBOARD, own_credentials
 from zakai.scheduling.scheduler import Watcher
-from zakai.scheduling.slurm import NO_DASHBOARD, slurm_cluster
+from zakai.scheduling.slurm import slurm_cluster
 from zakai.scheduling.slurm_jobs import Jobs
 from zakai.store.location import Location
 

@@ -7,6 +7,7 @@ from distributed import Security
 from zakai.errors import InputError
 
 ROLES = ("client", "scheduler", "worker")
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 def own_credentials() -> Security | None:

@@ -118,7 +118,7 @@ class DaskWorkers(contextlib.ExitStack):
                 f"A worker can't load its task ({type(error).__name__}: {error}). Install zakai "
                 f"{provenance.build()} on every worker. {KEPT}"
             ) from None
-        self._vigil.task_done()
+        self._vigil.task_done(sent.future)
         return result
 
     def _retry(self, sent: _Sent, is_settled: bool) -> None:

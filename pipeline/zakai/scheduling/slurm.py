@@ -18,13 +18,17 @@ from dask.utils import format_bytes, parse_bytes
 
 from zakai.errors import InputError
 from zakai.experiment import Cluster
-from zakai.scheduling.credentials import on_disk, own_credentials, temporary_credentials
+from zakai.scheduling.credentials import (
+    NO_DASHBOARD,
+    on_disk,
+    own_credentials,
+    temporary_credentials,
+)
 from zakai.scheduling.slurm_jobs import WORKER_NAME, Jobs
 from zakai.store.location import Location
 
 MEMORY_A_CORE, LEAST_MEMORY = 2 * 10**9, 600 * 10**6
 WALLTIME = "01:00:00"
-NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 @contextlib.contextmanager

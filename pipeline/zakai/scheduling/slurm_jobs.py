@@ -64,7 +64,7 @@ class Jobs:
 
     def tend(self, tasks: int, workers: Collection[str]) -> None:
         """Call this often, with the number of tasks in flight and the names of the workers."""
-        joined = {match[1] for name in workers if (match := re.match(r"job(\d+)", name))}
+        joined = _jobs_of(workers)
         for job in self._jobs:
             job.has_joined |= job.number in joined
         in_doubt = any(job.number not in joined for job in self._jobs)
@@ -81,9 +81,15 @@ class Jobs:
         elif now - self._answered_at > SILENT_SECONDS:
             raise Halt(f"{self._trouble}. Once that is mended, run the same command again.")
 
-    def task_done(self) -> None:
+    @property
+    def are_unproven(self) -> bool:
+        """Whether some job has workers, and they have finished no task yet."""
+        return any(job.has_joined and not job.has_worked for job in self._jobs)
+
+    def task_done(self, workers: Collection[str]) -> None:
+        """By the workers of these names."""
         for job in self._jobs:
-            job.has_worked |= job.has_joined
+            job.has_worked |= job.number in _jobs_of(workers)
 
     def why_no_worker(self) -> str:
         """For the progress line."""
@@ -177,3 +183,7 @@ class Jobs:
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             return subprocess.CompletedProcess(words, 1, "", str(error))
+
+
+def _jobs_of(workers: Collection[str]) -> set[str]:
+    return {match[1] for name in workers if (match := re.match(r"job(\d+)", name))}

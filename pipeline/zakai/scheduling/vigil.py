@@ -1,5 +1,6 @@
 """Watches a cluster while its tasks run: says why nothing moves, and stops what never will."""
 
+import contextlib
 import time
 from typing import Any
 
@@ -29,9 +30,13 @@ class Vigil:
         present = sum(worker["nthreads"] for worker in self._workers.values())
         return max(1, present, self._jobs.most_cores if self._jobs else 0)
 
-    def task_done(self) -> None:
-        if self._jobs:
-            self._jobs.task_done()
+    def task_done(self, future: Any) -> None:
+        if not (self._jobs and self._jobs.are_unproven):
+            return
+        with contextlib.suppress(OSError, AttributeError, RuntimeError):
+            holders = self._ask(self._client.scheduler.who_has, keys=[future.key])[future.key]
+            known = (self._workers[address] for address in holders if address in self._workers)
+            self._jobs.task_done([str(worker["name"]) for worker in known])
 
     def look(self, tasks: int) -> None:
         """Call this often, with the number of tasks in flight. It raises a Halt to give up."""
@@ -49,12 +54,12 @@ class Vigil:
         self._watcher.waiting(f"{kind}: {detail}" if detail else kind)
         self._give_up(self._looked_at - self._since, detail)
 
+    def _ask(self, question: Any, **arguments: Any) -> Any:
+        return self._client.sync(question, callback_timeout=ANSWER_SECONDS, **arguments)
+
     def _stoppage(self) -> str:
-        client = self._client
         try:
-            about = client.sync(
-                client.scheduler.identity, n_workers=-1, callback_timeout=ANSWER_SECONDS
-            )
+            about = self._ask(self._client.scheduler.identity, n_workers=-1)
         except (OSError, AttributeError, RuntimeError):  # the last two while it reconnects
             return NO_ANSWER
         self._workers = about["workers"]

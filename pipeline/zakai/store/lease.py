@@ -29,7 +29,7 @@ class Lease:
         """The note of the command that holds it now."""
         import psutil
 
-        note = self._note()
+        note = self._note(self._location)
         with contextlib.suppress(KeyError, TypeError):
             is_dead = note["host"] == socket.gethostname() and not psutil.pid_exists(note["pid"])
             if not is_dead and time.time() - note["at"] < LEASE_SECONDS:
@@ -46,10 +46,10 @@ class Lease:
 
     def __exit__(self, *_: object) -> None:
         self._ended.set()
-        brief = Lease(Location(self._location.url), self._key)  # it lapses by itself anyway
+        impatient = Location(self._location.url)  # it lapses by itself anyway
         with self._renewing, contextlib.suppress(OSError):
-            if brief._note().get("token") == self._token:
-                brief._location.remove(self._key)
+            if self._note(impatient).get("token") == self._token:
+                impatient.remove(self._key)
 
     def check(self) -> None:
         """Raises unless it is still this command's, and will be for a while."""
@@ -73,7 +73,7 @@ class Lease:
             if self._lost or self._ended.is_set():
                 return
             asked_at = time.time()
-            self._lost = self._note().get("token") != self._token
+            self._lost = self._note(self._location).get("token") != self._token
             if not self._lost:
                 self._location.write(self._key, self._own_note())
                 self._renewed_at = asked_at
@@ -82,8 +82,8 @@ class Lease:
         about = {"host": socket.gethostname(), "pid": os.getpid(), "token": self._token}
         return json.dumps(about | {"at": time.time()}).encode()
 
-    def _note(self) -> dict[str, Any]:
+    def _note(self, location: Location) -> dict[str, Any]:
         try:
-            return dict(json.loads(self._location.read(self._key) or "{}"))
+            return dict(json.loads(location.read(self._key) or "{}"))
         except (ValueError, TypeError):
             return {}

@@ -54,14 +54,8 @@ class Ancestry(Collector):
                 age == 1 or (is_last and age == 0)
             )
             for traced in due if weights.any else ():
-                moments_of(
-                    states,
-                    shares,
-                    int(shares.argmax()),
-                    self._centred,
-                    traced.mean[place],
-                    traced.cov[place],
-                )
+                moments = self._centred, traced.mean[place], traced.cov[place]
+                moments_of(states, shares, 1.0, int(shares.argmax()), *moments)
                 traced.log_sum[place] = weights.log_sum
                 traced.log_square_sum[place] = 2 * weights.log_sum + np.log(shares @ shares)
             if parents is not None:

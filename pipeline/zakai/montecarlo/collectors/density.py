@@ -23,9 +23,10 @@ class Density(Collector):
         self.shares = np.zeros((len(steps), math.prod(axis.cells for axis in grid)))
 
     def collect(self, place: int, particles: Particles) -> None:
-        if particles.weights.any:
-            weights = particles.weights.normalised
-            _add_histogram(particles.states, weights, self._gridded, self._axes, self.shares[place])
+        weights, shares = particles.weights, self.shares[place]
+        if weights.any:
+            _add_histogram(particles.states, weights.relative, self._gridded, self._axes, shares)
+            shares /= weights.total
 
 
 @cached

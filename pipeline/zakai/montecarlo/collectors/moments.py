@@ -23,11 +23,13 @@ class Moments(Collector):
     def collect(self, place: int, particles: Particles) -> None:
         weights, mean, cov = particles.weights, self.mean[place], self.cov[place]
         if weights.any:
-            shares, centred = weights.normalised, self._centred
-            moments_of(particles.states, shares, weights.heaviest, centred, mean, cov)
+            sums = weights.relative, weights.total, weights.heaviest
+            moments_of(particles.states, *sums, self._centred, mean, cov)
 
 
-def moments_of(states: Array, shares: Array, heaviest: int, *scratch_and_moments: Array) -> None:
-    """Of an array (state, path), with weights that add up to 1."""
+def moments_of(
+    states: Array, weights: Array, total: float, heaviest: int, *scratch_and_moments: Array
+) -> None:
+    """Of an array (state, path), with weights that add up to `total`."""
     layout = states.shape[1], BLOCK, states.shape[1]
-    take_moments(states.ravel(), layout, shares, 1.0, heaviest, *scratch_and_moments)
+    take_moments(states.ravel(), layout, weights, total, heaviest, *scratch_and_moments)

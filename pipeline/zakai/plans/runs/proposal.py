@@ -13,6 +13,7 @@ from zakai.tasks.requests import Call, Plan, Unfinished
 from zakai.tasks.solvers import PARTICLE_FILTER
 
 COLLAPSED = 150  # the least effective sample size of a blind pilot, under which it is near failing
+LOST = 10  # and that under which it has lost the signal
 SURE_GAIN = 1.5  # what guiding must divide the variance for the time by
 ISLAND_VARIANCE = 0.2  # of one island's log likelihood, past which a few would hold all the mass
 LARGEST_ISLAND = 2**18
@@ -51,7 +52,7 @@ def with_proposal_chosen(run: Run, blind: Pilot | None) -> Plan[Run]:
     if not forced and (objection or not _does_better(trial.pilot, blind, dearer)):
         return run
     # Blind paths predict each reading, unless they have lost the signal.
-    predicting = blind is not None and (blind.least_ess or 0) > 10
+    predicting = blind is not None and (blind.least_ess or 0) > LOST
     pilot = dataclasses.replace(
         trial.pilot, innovations=blind.innovations if blind and predicting else {}
     )

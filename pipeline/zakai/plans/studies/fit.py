@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def converge(
     fineness: Array,
     floor: Array | float,
     floor_is: str,
-    measure: Callable[[Gaps], Array] = lambda gaps: gaps.rms,
+    measure: Callable[[Gaps], Array] | None = None,
 ) -> Convergence:
     """Fits log error against log `fineness` (a step, or 1/paths) over the levels whose errors
     stand clear of `floor`, less any coarse ones that are clearly off the line of the others.
@@ -81,7 +82,10 @@ def converge(
     The order's error is the larger of its spread over replicates drawn with replacement, and what
     the scatter about the line implies.
     """
-    error = measure(gaps)
+    measured = gaps
+    if measure is None:  # the root mean square needs the norms alone, which are quicker to redraw
+        measure, measured = attrgetter("rms"), Gaps(gaps.norm(gaps.values)[..., None], gaps.power)
+    error = measure(measured)
     fitted = np.logical_and.accumulate(error > CLEAR * floor)
     order = order_error = constant = math.nan
     note = ""
@@ -92,7 +96,7 @@ def converge(
         weights = 1 / np.hypot((floor / error.clip(1e-300))[fitted], LEAST_SCATTER)
         # An error drawn under the floor may be 0, whose logarithm would swamp all the others.
         lowest = np.broadcast_to(floor, error.shape)[fitted].clip(1e-300)
-        redrawn = _bootstrap(Gaps(gaps.values[:, fitted], gaps.power), measure, lowest)
+        redrawn = _bootstrap(Gaps(measured.values[:, fitted], gaps.power), measure, lowest)
         first = _first_on_the_line(x, logs, redrawn, weights)
         fitted[:first] = False
         x, logs, redrawn, weights = (each[first:] for each in (x, logs, redrawn, weights))

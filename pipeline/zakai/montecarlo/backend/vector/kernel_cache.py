@@ -1,14 +1,11 @@
-"""Compiled kernels on disk: private, compiled once by many workers, and rebuilt when damaged."""
+"""Compiled kernels on disk: compiled once by many workers, and rebuilt when damaged."""
 
-import atexit
 import contextlib
 import functools
 import hashlib
 import inspect
-import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -19,35 +16,9 @@ import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
-from zakai.errors import InputError
 from zakai.file_locks import has_flock
+from zakai.montecarlo.backend.vector.cache_folder import RELEASE, cache_folder, write_atomically
 from zakai.montecarlo.backend.vector.pruning import prune
-
-# numba watches only the file that defines a kernel, not the files of the helpers that it inlines.
-_HELPERS = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py")))
-
-
-def cache_folder() -> Path:
-    """A folder that only this user can enter: in $ZAKAI_CACHE, the XDG cache or the temp folder.
-    One with no file locks is passed over, since workers could then load each other's half."""
-    if chosen := os.environ.get("ZAKAI_CACHE"):
-        try:
-            if has_flock(folder := _make_private(Path(chosen).expanduser().absolute() / "kernels")):
-                return folder
-        except OSError as error:
-            raise InputError(
-                f"ZAKAI_CACHE={chosen} can't hold compiled kernels: {error}. "
-                "Set it to a folder of your own, or unset it."
-            ) from error
-    places = (
-        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "zakai/kernels"),
-        lambda: Path(tempfile.gettempdir()) / f"zakai-kernels-{_user()}",
-    )
-    for place in places:
-        with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
-            if has_flock(folder := _make_private(place().absolute())):
-                return folder
-    return _folder_of_this_process()
 
 
 def load_kernel(source: str) -> ModuleType:
@@ -79,13 +50,6 @@ def keep_on_disk(kernel: Any) -> Any:
 
     kernel.compile = compile_once
     return kernel
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Readers see the whole of the old file or the whole of the new one."""
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".partial", delete=False) as partial:
-        partial.write(content)
-    Path(partial.name).replace(path)
 
 
 @contextlib.contextmanager
@@ -121,7 +85,7 @@ def _fingerprint(source: bytes) -> str:
     if features is None:
         features = llvm.get_host_cpu_features().flatten()
     target = (numba.__version__, sys.implementation.cache_tag, cpu, features, config.BOUNDSCHECK)
-    return hashlib.sha256(repr(target).encode() + _HELPERS + source).hexdigest()[:24]
+    return RELEASE + hashlib.sha256(repr(target).encode() + source).hexdigest()[:12]
 
 
 def _checksum(folder: Path) -> bytes:
@@ -138,27 +102,7 @@ def _cache_in(kernel: Any, folder: Path) -> None:
         kernel.enable_caching()
     finally:
         config.CACHE_DIR = usual
-
-
-def _make_private(folder: Path) -> Path:
-    """Whoever can write a kernel can run code as this user."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    status = folder.lstat()
-    if folder.is_symlink() or status.st_uid != _user():
-        raise PermissionError(f"{folder} is a link, or belongs to another user")
-    if not os.access(folder, os.W_OK):
-        raise PermissionError(f"{folder} is read-only")
-    if status.st_mode & 0o077:
-        folder.chmod(0o700)
-    return folder
-
-
-def _user() -> int:
-    return os.getuid() if hasattr(os, "getuid") else 0  # Windows reports every owner as 0
-
-
-@functools.cache
-def _folder_of_this_process() -> Path:
-    folder = tempfile.mkdtemp(prefix="zakai-kernels-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+    # Before it loads anything, numba imports all that it could compile, SciPy included. That takes
+    # half a second, and only code that allocates has any use for it.
+    if not kernel.targetoptions.get("_nrt", True) and hasattr(kernel._cache, "_load_overload"):
+        kernel._cache.load_overload = kernel._cache._load_overload

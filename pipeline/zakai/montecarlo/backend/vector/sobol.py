@@ -17,6 +17,7 @@ from numba import types
 from numpy import float32, int32, uint32, uint64
 
 from zakai.estimate import Array
+from zakai.montecarlo.backend.vector.cache_folder import cache_folder, write_atomically
 from zakai.montecarlo.backend.vector.jit import (
     Bits,
     cached,
@@ -25,7 +26,6 @@ from zakai.montecarlo.backend.vector.jit import (
     intrinsic,
     polynomial,
 )
-from zakai.montecarlo.backend.vector.kernel_cache import cache_folder, write_atomically
 from zakai.montecarlo.backend.vector.streams import log_float32, split_mix, stream_key
 
 _DIGITS = 32

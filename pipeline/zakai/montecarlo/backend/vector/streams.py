@@ -15,7 +15,6 @@ from zakai.estimate import Array
 from zakai.montecarlo.backend.vector.jit import (
     Bits,
     cached,
-    compiled,
     flat,
     float32_bits,
     float32_from_bits,
@@ -52,7 +51,7 @@ def new_streams(seed: int, replicate: int, batch: int, paths: int, purpose: str 
     return streams
 
 
-@compiled
+@cached
 def draw_normals(stream: Array, out: Array, count: int) -> None:
     """Fill float32 `out` (an even number of rows, BLOCK) for a block's first `count` paths.
 
