@@ -6,7 +6,7 @@ import pytest
 
 from zakai.errors import InputError
 from zakai.experiment import Observations
-from zakai.observations.read import read_record
+from zakai.observations.read import read_series
 from zakai.record import Columns, Record
 
 CHANNEL = Columns(channels=("y",))
@@ -17,7 +17,7 @@ BOTH = Columns(channels=("y",), samples=("v",))
 def read(folder: Path, content: str | bytes, columns=CHANNEL, /, start=None, **settings) -> Record:
     path = folder / "record.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_record(Observations(file=str(path), **settings), columns, start=start)
+    return read_series(Observations(file=str(path), **settings), columns, start=start)[None]
 
 
 def refusal(*args, **settings) -> str:

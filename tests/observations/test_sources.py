@@ -14,7 +14,7 @@ from tests.observations.reading import SAMPLES
 from zakai import limits
 from zakai.errors import InputError
 from zakai.experiment import Observations
-from zakai.observations.read import read_record
+from zakai.observations.read import read_series
 
 DATES = pd.to_datetime(["2020-03-28", "2020-03-29", "2020-03-31"])
 VALUES = [0.1, np.nan, 1.234]
@@ -31,7 +31,8 @@ WRITERS = {
 
 
 def read(path=None, table=None, **settings):
-    return read_record(Observations(file=path and str(path), **settings), SAMPLES, table=table)
+    source = Observations(file=path and str(path), **settings)
+    return read_series(source, SAMPLES, table=table)[None]
 
 
 def assert_right(record):

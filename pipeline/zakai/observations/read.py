@@ -25,20 +25,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def read_record(
-    settings: Observations,
-    columns: Columns,
-    *,
-    start: float | None = None,
-    table: "DataFrame | Dataset | None" = None,
-) -> Record:
-    """The model's `columns` from `table`, or else from `settings.file`, which holds one series.
-
-    `start` is where the first interval begins, if the first row holds an increment or a rate.
-    """
-    return read_series(settings, columns, start=start, table=table)[None]
-
-
 def read_series(
     settings: Observations,
     columns: Columns,
@@ -46,7 +32,11 @@ def read_series(
     start: float | None = None,
     table: "DataFrame | Dataset | None" = None,
 ) -> dict[str | None, Record]:
-    """Likewise each series by its name, which is None if `settings.series` is."""
+    """The model's `columns` from `table`, or else from `settings.file`, for each series by its
+    name. That is None if `settings.series` is.
+
+    `start` is where the first interval begins, if the first row holds an increment or a rate.
+    """
     _check_settings(settings, columns)
     cells = open_table(settings, wanted_headings(settings, columns), table)
     apart = InputsFile(settings, columns) if settings.inputs_file else None

@@ -12,6 +12,7 @@ from zakai.record import Record
 from zakai.report import style
 
 MOST_PAIRED, MOST_DRAWS, MOST_SERIES = 6, 2000, 6
+DEEPEST = -4.5  # of a profile, in log units
 
 
 def profiles(fit: xr.Dataset, profile: xr.Dataset) -> Figure:
@@ -21,17 +22,28 @@ def profiles(fit: xr.Dataset, profile: xr.Dataset) -> Figure:
         values, drops = one.value.values, (one.log_likelihood - one.log_likelihood.max()).values
         panel.plot(values, drops, "o-")
         panel.axhline(-(NORMAL_CUTOFF**2) / 2, color=style.GREY, linestyle=":")
-        ends = np.clip([found.lower, found.upper], values.min(), values.max())
-        panel.axvspan(*ends, color=style.BLUE, alpha=0.1, linewidth=0)
+        ends = np.array([found.lower, found.upper])
+        scale, limits = _span(values[drops > DEEPEST], ends, float(found.estimate))
+        panel.axvspan(*np.clip(ends, *limits), color=style.BLUE, alpha=0.1, linewidth=0)
         panel.axvline(float(found.estimate), color=style.RED, linewidth=0.9)
-        wide = values.min() > 0 and values.max() > 100 * values.min()
-        panel.set(xscale="log" if wide else "linear", ylim=(-4.5, 0.4))
+        panel.set(xscale=scale, xlim=limits, ylim=(DEEPEST, 0.4))
+        if scale == "linear":
+            panel.locator_params(axis="x", nbins=5)
         panel.set(
             xlabel=style.text(name),
             ylabel="log likelihood, from the top",
             title=f"Profile of {style.text(name)}",
         )
     return figure
+
+
+def _span(values: Array, ends: Array, estimate: float) -> tuple[str, tuple[float, float]]:
+    """The scale and the limits of a profile's axis. One that never falls is cut short."""
+    shown = np.append(values, ends[np.isfinite(ends)])
+    if values.min() > 0 and np.isinf(ends[1]) and values.max() > 30 * estimate:
+        return "log", (max(values.min(), estimate / 1e3) / 1.2, min(values.max(), 1e3 * estimate))
+    margin = 0.06 * np.ptp(shown) or 1.0
+    return "linear", (shown.min() - margin, shown.max() + margin)
 
 
 def searches(fit: xr.Dataset) -> Figure:

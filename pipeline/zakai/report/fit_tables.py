@@ -20,14 +20,17 @@ def estimate_rows(fit: xr.Dataset) -> list[list[str]]:
     for name in fit.param.values:
         one = fit.sel(param=name)
         error, noise = float(one.standard_error), float(one.monte_carlo_error)
-        ends = (_to_suit(float(end), error) for end in (one.lower, one.upper))
+        ends = (
+            _to_suit(float(end), max(error, abs(float(end - one.estimate)) / 30))
+            for end in (one.lower, one.upper)
+        )
         rows.append(
             [
                 str(name),
                 _to_suit(float(one.estimate), error)
                 + (f" ± {_to_suit(error, error)}" if error > 0 else ""),
                 " to ".join(ends) if one.lower.notnull() else "–",
-                f"{noise:.1g}" if math.isfinite(noise) else "–",
+                f"{float(f'{noise:.1g}'):g}" if math.isfinite(noise) else "–",
                 *([f"{float(one.r_hat):.3f}", f"{float(one.ess_bulk):,.0f}"] if sampled else []),
             ]
         )

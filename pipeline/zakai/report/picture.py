@@ -47,9 +47,8 @@ def _one_run(results: Results, run: RunResults, state: str) -> Figure:
     if run.study is not None:
         study_panels.convergence(axes[2], run.study, "pooled_" * ("pooled_order" in run.study))
     elif results.dimensions:
-        final, key = results.final(), results.dimensions[0]
-        study_panels.against_key(
-            axes[2], final.log_mass, final.log_mass_error, key, "Log likelihood"
+        study_panels.likelihood_against_key(
+            axes[2], results.final(), results.dimensions[0], results.series
         )
     if run.swept:
         figure.suptitle(style.text(numbers.described(run.swept)), x=0.01, ha="left", fontsize=9)

@@ -79,7 +79,7 @@ def _over_the_sweep(results: Results) -> Iterator[Section]:
         first = final.isel(state=0)
         title = f"Final mean of {style.text(first.state.item())}"
         study_panels.against_key(left, first.posterior_mean, first.posterior_mean_error, key, title)
-        study_panels.against_key(right, final.log_mass, final.log_mass_error, key, "Log likelihood")
+        study_panels.likelihood_against_key(right, final, key, results.series)
         yield Section(f"sweep_{number}", f"Against {key}", "All the runs of the sweep.", figure)
 
 
@@ -103,7 +103,7 @@ def _record(run: RunResults) -> Iterator[Section]:
         for key in json.loads(results.attrs["experiment"])["model"]["observation"]
     ]
     count = len(series) + len(states)
-    figure, axes = style.panels(count, columns=2 if count == 4 else 3)
+    figure, axes = style.panels(count)
     for panel, name in zip(axes, series, strict=False):
         posterior_panels.record_series(
             panel,

@@ -87,6 +87,15 @@ def against_key(
     axes.legend(loc="best")
 
 
+def likelihood_against_key(axes: Axes, final: xr.Dataset, key: str, series: str | None) -> None:
+    """Many series share their parameters, so against any other key it is that of them all."""
+    value, error, title = final.log_mass, final.log_mass_error, "Log likelihood"
+    if series and series != key:
+        value, error = value.sum(series, skipna=False), (error**2).sum(series) ** 0.5
+        title += " of all the series"
+    against_key(axes, value, error, key, title)
+
+
 def _log_axes(axes: Axes, errors: np.ndarray) -> None:
     if np.any(errors > 0):
         axes.set(xscale="log", yscale="log")

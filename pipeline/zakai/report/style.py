@@ -64,7 +64,7 @@ class StyledFigure(Figure):
 def panels(
     count: int, columns: int = 3, size: tuple[float, float] = (3.7, 2.9)
 ) -> tuple[Figure, list[Axes]]:
-    columns = min(count, columns)
+    columns = 2 if (count, columns) == (4, 3) else min(count, columns)
     rows = -(-count // columns)
     figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
