@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import os
@@ -8,10 +9,11 @@ import sys
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 
-from tests.commands import SMALL, ZAKAI, command, group, inline
+from tests.commands import SMALL, ZAKAI, command, group, inline, wait_until
 from tests.problems import CASES
 
 
@@ -41,6 +43,32 @@ def test_a_run_ends_with_its_table_its_picture_and_its_store(store):
     assert "status: complete" in shown
     assert "dx: sqrt(q)*dV" in shown
     assert likelihoods in shown
+
+
+def test_one_core_prints_and_draws_the_same_as_two(store):
+    """With a second core, another process presents the results."""
+    words = ("run", "nile", "solvers=exact", f"store={store}")
+    helped, picture = command(*words).stdout, store.with_suffix(".png").read_bytes()
+    store.with_suffix(".png").unlink()
+    core = {max(os.sched_getaffinity(0))}
+    assert command(*words, preexec_fn=lambda: os.sched_setaffinity(0, core)).stdout == helped
+    assert store.with_suffix(".png").read_bytes() == picture
+
+
+def test_a_killed_command_leaves_no_process_behind(store):
+    words = (ZAKAI, "run", "linear", "paths=1e9", "cluster=inline", f"store={store}")
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL) as run:
+        wait_until(store.exists)
+        children = psutil.Process(run.pid).children(recursive=True)
+        run.kill()
+    assert children or len(os.sched_getaffinity(0)) == 1
+
+    def is_over(child):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return child.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_until(lambda: all(map(is_over, children)), 60)
 
 
 def test_a_terminal_gets_a_progress_bar(store):

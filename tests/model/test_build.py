@@ -173,3 +173,11 @@ def test_a_lag_of_zero_is_refused_where_it_would_lose_itos_correction():
     assert lagged("dV").lags
     with pytest.raises(InputError, match="lag of 0"):
         lagged("dV + dW")
+
+
+def test_s_is_a_name_like_any_other_where_there_is_no_integral():
+    assert drift_at(built("-s*x*dt + dV", {"s": 3.0}), 2.0) == -6
+    sections = {"observation": {"dy": "s*dt + dW"}, "initial": {"s": "0"}}
+    assert drift_at(build_model(model_text(signal={"ds": "-s*dt + dV"}, **sections)), 2.0) == -2
+    with pytest.raises(InputError, match="'s' is both the time in integral"):
+        build_model(model_text(signal={"x": "integral(dV)"}, params={"s": 1.0}, initial={"x": "0"}))

@@ -31,6 +31,7 @@ from tests.scheduling.clusters import (
 )
 from zakai.experiment import Cluster
 from zakai.scheduling.slurm import job_options
+from zakai.scheduling.slurm_jobs import Jobs
 
 ON_SLURM = ("cluster=slurm", "cluster.interface=lo")
 
@@ -116,6 +117,26 @@ def test_jobs_that_die_at_once_stop_the_command_with_their_log(store, slurm):
     dying = "cluster.prologue=['echo no such module >&2', 'exit 1']"
     errors = command("run", LINEAR, *SMALL, *ON_SLURM, dying, expect=1, timeout=200).stderr
     assert re.search(r"3 SLURM jobs in a row.*cluster.prologue.*\n  no such module", errors)
+
+
+@pytest.mark.long
+def test_a_job_gets_no_credit_for_the_tasks_of_another(store, slurm):
+    """One job lasts, and does all the work. Each of the others ends once it has joined."""
+    said, script = [], "#!/bin/sh\n#SBATCH --mem=10\nsleep 100"
+    with Jobs(script, range(2, 3), 1, store.parent, said.append) as kept:
+        kept.tend(2, [])
+        worker = f"job{min(jobs('PENDING,RUNNING'), key=int)}"
+
+        def tend():
+            others = [job for job in jobs("PENDING,RUNNING") if f"job{job}" != worker]
+            kept.tend(2, [worker, *(f"job{job}" for job in others)])
+            kept.task_done([worker])
+            if others:
+                subprocess.run(["scancel", *others], check=True)
+            return said
+
+        (message,) = wait_until(tend, 90)
+    assert re.match(r"Going on with one job fewer.*before a task was finished", message)
 
 
 def test_memory_goes_by_the_core():

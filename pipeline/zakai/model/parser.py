@@ -31,10 +31,10 @@ from zakai.model.quantiles import Quantile
 from zakai.model.syntax import EquationError, Sum, name_of, too_deep
 
 LAWS = (*(name for name in FAMILIES if name != "point"), "mixture")
-# The words that no model may declare: those of release 1.0, and never more. Any later function or
+# The words that no model may declare. They may never grow in number: any later function or
 # law is hidden by a name that the model declares, so that a new word breaks no model.
 RESERVED = (
-    "t", "s", "pi", "π", "and", "or", "not", "integral", "exp", "log", "sqrt", "erf", "sin", "cos",
+    "t", "pi", "π", "and", "or", "not", "integral", "exp", "log", "sqrt", "erf", "sin", "cos",
     "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "ln", "arctan", "abs", "sign",
     "step", "floor", "max", "min", "normal", "uniform", "lognormal", "poisson", "student_t",
     "mixture",

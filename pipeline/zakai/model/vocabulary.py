@@ -73,7 +73,10 @@ class Vocabulary:
             (plain_name(name), line) for key, line in text.let.items() for name in key.split(",")
         ]
         others = {"sample": text.samples, "let": (name for name, _ in lets), "index": text.indices}
-        _check_names(names | {kind: list(map(plain_name, own)) for kind, own in others.items()})
+        _check_names(
+            names | {kind: list(map(plain_name, own)) for kind, own in others.items()},
+            has_integral=any(map(is_integral, [*text.signal.values(), *text.observation.values()])),
+        )
         return cls(
             {
                 kind: {name: numbered(_STEMS[kind], index) for index, name in enumerate(listed)}
@@ -192,8 +195,10 @@ def _subject(section: str, key: str, equation: str) -> str:
     return key[1:]
 
 
-def _check_names(names: dict[str, list[str]]) -> None:
-    taken = {"dt": "time's differential", "ds": "time's differential"}
+def _check_names(names: dict[str, list[str]], has_integral: bool) -> None:
+    taken = {"dt": "time's differential"}
+    if has_integral:
+        taken |= {"s": "the time in integral(…)", "ds": "time's differential"}
     for kind, listed in names.items():
         called = {"let": "a name in let", "index": "an index", "input": "an input"}.get(
             kind, f"a {kind}"
