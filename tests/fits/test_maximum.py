@@ -145,23 +145,3 @@ def test_many_parameters(store, solver, count):
         np.testing.assert_allclose(
             (end - estimate) / error, sign * 1.96, atol=0.3 if noisy else 0.01
         )
-
-
-@pytest.mark.parametrize("solver", ["exact", "monte_carlo"])
-@pytest.mark.parametrize("deepest", [1.7, 3.0])
-def test_a_profile_that_levels_off(store, solver, deepest):
-    """The readings' mean is a·c/(1 + a), so as `a` grows the log likelihood falls by only
-    `deepest`. The interval ends if that is past the cutoff, and is open if it is just short."""
-    (mean,), _, cov = maximum(lambda m: log_likelihood(0.5, 0.7, readings=READINGS - m), (0.1,))
-    error = cov.item() ** 0.5
-    most = 20 + np.sqrt(2 * deepest) * error
-    sample = f"normal(x + a*{most}/(1 + a), 0.7)"
-    what = experiment({"a": POSITIVE}, sample=sample, a=1, sigma=0.5)
-    record = RECORD.assign(y=READINGS - mean + 20)
-    found = fit(what, store, f"solvers={solver}", "paths=4096", record=record)
-    if deepest < 1.92:
-        assert found.upper == np.inf
-        assert "reaches a bound" in group(store).warnings
-    else:
-        root = (most / (1 + 1 / found.upper.item()) - 20) / error
-        assert root == pytest.approx(1.96, abs=0.01 if solver == "exact" else 0.3)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from zakai.digests import digest
 from zakai.errors import ZakaiError
-from zakai.estimate import Array, Estimate
+from zakai.estimate import Array, Estimate, Guide
 from zakai.experiment import Sampling
 from zakai.inference.space import Space
 from zakai.model.time_scale import fastest_rate
@@ -60,6 +60,14 @@ class Likelihood:
             if not math.isfinite(total):
                 return -math.inf
         return total
+
+    def with_guides(self, guides: Sequence[Guide | None]) -> "Likelihood":
+        """A series whose guide is None keeps its own."""
+        series = tuple(
+            (dataclasses.replace(problem, guide=guide or problem.guide), sampling)
+            for (problem, sampling), guide in zip(self.series, guides, strict=True)
+        )
+        return dataclasses.replace(self, series=series)
 
     def seconds(self, paths: int) -> float:
         """Of one evaluation on one core, roughly. It reads no clock, so a budget reproduces."""

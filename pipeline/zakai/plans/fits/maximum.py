@@ -1,6 +1,7 @@
 """Maximum likelihood, from the ends of the searches to standard errors and intervals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from zakai.estimate import Array
 from zakai.fitted import Fitted
 from zakai.plans.fits import edges, profiles
 from zakai.plans.fits.objective import Objective
-from zakai.plans.fits.refinement import ESTIMATE_GOAL, Peak, located, sharpened
+from zakai.plans.fits.profile_points import VARIANCE
+from zakai.plans.fits.refinement import ESTIMATE_GOAL, Peak, located, sharpened, steadied
 from zakai.plans.fits.rivals import distinct_peaks, judge_rivals
 from zakai.plans.fits.search import search
 from zakai.tasks.requests import Plan, together
@@ -30,15 +32,18 @@ def maximise(objective: Objective, fitted: Fitted, first: dict[str, float]) -> P
     if not objective.space.free:
         return
     objective.account.tell("refining the maximum")
-    peak, *_ = peaks = yield from distinct_peaks(objective, fitted)
+    peaks = yield from distinct_peaks(objective, fitted)
+    objective, peak = yield from steadied(objective, peaks[0])
+    peaks[0] = peak
     for _ in range(ATTEMPTS):
         inner, peak, bounds = yield from _inside_its_bounds(objective, peak, fitted)
         _take_errors(inner, peak, fitted)
         objective.account.tell("profiling")
-        higher = yield from _profile(objective, inner, peak, fitted)
+        higher = yield from _profile(objective, peak, bounds, fitted)
         if higher is None:
             break
-        found = yield from search(objective, higher, spread=0.1)
+        objective, point = higher
+        found = yield from search(objective, point, spread=0.1)
         peak = yield from located(objective, objective.space.point(found.values))
         peaks = [
             peak,
@@ -76,7 +81,7 @@ def _inside_its_bounds(
             )
             fitted.estimate |= objective.space.held
             if not objective.space.free:
-                (height,), _ = yield from objective.within([np.zeros(0)], profiles.VARIANCE / 4)
+                (height,), _ = yield from objective.within([np.zeros(0)], VARIANCE / 4)
                 none = np.zeros((0, 0))
                 return (
                     objective,
@@ -112,39 +117,54 @@ def _take_errors(objective: Objective, peak: Peak, fitted: Fitted) -> None:
             fitted.correlation[name, other.name] = peak.cov[i, j] / (errors[i] * errors[j])
 
 
-def _profile(
-    objective: Objective, inner: Objective, peak: Peak, fitted: Fitted
-) -> Plan[Array | None]:
-    """Takes every parameter's profile and interval. Returns a point that is higher, if it met
-    one."""
-    space, top = objective.space, objective.space.point(fitted.estimate)
+def _top(
+    objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted
+) -> Plan[profiles.Top]:
+    """The peak in all the coordinates, those that are held at their `bounds` included."""
+    space = objective.space
     cov = np.diag(space.widest**2)
-    inside = [i for i, parameter in enumerate(space.free) if parameter in inner.space.free]
-    cov[np.ix_(inside, inside)] = peak.shape @ peak.shape.T
+    moving = [i for i, parameter in enumerate(space.free) if parameter.name not in bounds]
+    cov[np.ix_(moving, moving)] = peak.shape @ peak.shape.T
+    held = {
+        index: -1 if bounds[parameter.name] == parameter.low else 1
+        for index, parameter in enumerate(space.free)
+        if parameter.name in bounds
+    }
+    top = profiles.Top(space.point(fitted.estimate), peak.height, cov, peak.radius, held)
+    ways_in = yield from together(*(profiles.way_in(objective, top, index) for index in held))
+    return replace(top, inside=dict(zip(held, ways_in, strict=True)))
+
+
+def _profile(
+    objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted
+) -> Plan[tuple[Objective, Array] | None]:
+    """Takes every parameter's profile and interval. If it met a higher point, it returns that, with
+    the objective that could measure it."""
+    space, top = objective.space, (yield from _top(objective, peak, bounds, fitted))
     walks = []
     for index, parameter in enumerate(space.free):
         error = fitted.standard_error.get(parameter.name)
         root = profiles.cutoff(fitted.monte_carlo_error[parameter.name] / error if error else 0)
-        walks += [
-            profiles.side(objective, top, peak.height, cov, index, sign, root) for sign in (-1, 1)
-        ]
+        walks += [profiles.side(objective, top, index, sign, root) for sign in (-1, 1)]
     sides = yield from together(*walks)
     for index, parameter in enumerate(space.free):
         name, (below, above) = parameter.name, sides[2 * index : 2 * index + 2]
-        coordinates = [*below.points[::-1, index], top[index], *above.points[:, index]]
+        coordinates = [*below.points[::-1, index], top.point[index], *above.points[:, index]]
         along = [*below.heights[::-1], peak.height, *above.heights]
         fitted.profiles[name] = np.column_stack([[*map(parameter.value, coordinates)], along])
         fitted.lower[name] = parameter.low if below.end is None else parameter.value(below.end)
         fitted.upper[name] = parameter.high if above.end is None else parameter.value(above.end)
-    points, heights = (
-        np.concatenate(each) for each in zip(*((s.points, s.heights) for s in sides), strict=True)
-    )
-    margin = (
-        5 * math.sqrt(profiles.VARIANCE)
-        if objective.noisy
-        else 0.01 + 5 * objective.likelihood.error
-    )
-    return points[np.argmax(heights)] if np.any(heights > peak.height + margin) else None
+    highest = max(sides, key=lambda side: side.heights.max(initial=-math.inf))
+    margin = 5 * math.sqrt(VARIANCE) if objective.noisy else 0.01 + 5 * objective.likelihood.error
+    if np.any(highest.heights > peak.height + margin):
+        return highest.objective, highest.points[np.argmax(highest.heights)]
+    if lost := [space.free[k // 2].name for k, side in enumerate(sides) if side.is_lost]:
+        fitted.notes.append(
+            f"The filters are too noisy to find an end of the interval of "
+            f"{_and([*dict.fromkeys(lost)])}, so it is left open, and may be too wide. Narrower "
+            "bounds or priors would settle it."
+        )
+    return None
 
 
 def _judge(objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted) -> None:

@@ -3,11 +3,11 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from zakai.estimate import Array
+from zakai.estimate import Array, Guide
 from zakai.inference.likelihood import Likelihood, Target
 from zakai.inference.space import Space
 from zakai.random_streams import FIT
@@ -31,6 +31,7 @@ class Account:
     budget: float
     rng: np.random.Generator
     tell: Callable[[str], None]  # what the fit is doing
+    guides_at: Callable[[Mapping[str, float]], Plan[list[Guide | None]]]  # one for each series
     seconds: float = 0.0
     evaluations: int = 0
     cut_short: bool = False  # whether the budget has stopped a climb
@@ -54,6 +55,11 @@ class Objective:
 
     def over(self, space: Space) -> "Objective":
         return Objective(self.likelihood, space, self.account)
+
+    def guided_for(self, point: Array) -> Plan["Objective"]:
+        """With the guides that a run would take at that point, where it would take any."""
+        guides = yield from self.account.guides_at(self.space.values(point))
+        return Objective(self.likelihood.with_guides(guides), self.space, self.account)
 
     def paths_for(self, variance: float) -> int:
         """Those that give a log likelihood about this variance."""
@@ -81,15 +87,17 @@ class Objective:
         )
         return np.concatenate((yield from ask(*calls)))
 
-    def within(self, points: Array | list[Array], variance: float) -> Plan[tuple[Array, Array]]:
-        """Values of about this variance, and a rough estimate of each one's. It takes two
-        filters."""
+    def within(
+        self, points: Array | list[Array], variance: float, filters: int = 2
+    ) -> Plan[tuple[Array, Array]]:
+        """Values of about this variance, and a rough estimate of each one's, from the spread of the
+        filters that it averages."""
         if not self.noisy:
             return (yield from self.at(points, 0)), np.zeros(len(points))
-        values = yield from self.at([*points, *points], self.paths_for(2 * variance))
-        one, other = values.reshape(2, -1)
+        values = yield from self.at([*points] * filters, self.paths_for(filters * variance))
+        values = values.reshape(filters, -1)
         with np.errstate(invalid="ignore"):
-            return np.logaddexp(one, other) - math.log(2), (one - other) ** 2 / 4
+            return np.logaddexp.reduce(values) - math.log(filters), values.var(0, ddof=1) / filters
 
     def measure_noise(self, point: Array, variance: float = 1.0) -> Plan[None]:
         """Finds the roughness there, with paths enough that it falls as they grow."""

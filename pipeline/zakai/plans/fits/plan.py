@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from zakai.plans.fits.checks import space_of
 from zakai.plans.fits.objective import FEWEST_PATHS, Account, BudgetSpent, Objective
 from zakai.plans.fits.scales import centred
 from zakai.plans.fits.search import recent_height, search
-from zakai.plans.fits.tuning import for_searching, runs_at, tuned
+from zakai.plans.fits.tuning import for_searching, guides_at, runs_at, tuned
 from zakai.plans.runs import defaults
 from zakai.plans.runs.outcome import Outcome
 from zakai.plans.runs.run import Run
@@ -38,7 +39,8 @@ def plan_fit(outcomes: Sequence[Outcome], tell: Callable[[str], None]) -> Plan[N
     assert experiment.fit is not None
     space = space_of(experiment, runs[0].problem.model)
     first = {parameter.name: parameter.origin for parameter in space.free}
-    account = Account(experiment.fit.budget, np.random.default_rng([experiment.seed, FIT]), tell)
+    rng = np.random.default_rng([experiment.seed, FIT])
+    account = Account(experiment.fit.budget, rng, tell, partial(guides_at, runs))
     objective = Objective(for_searching(runs_at(runs, first)), space, account)
     fitted = Fitted(best_for_likelihood(runs[0].solvers), dict(first))
     for outcome in outcomes:

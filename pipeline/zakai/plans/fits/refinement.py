@@ -24,6 +24,8 @@ NOISE_RULES = 1.5  # an excess past which the terms of higher degree are mostly 
 MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 14
 MORE_PAIRS, MOST_PAIRS = 30, 20_000  # in a first precise design with noise, and in all of them
 REPEATED_PAIRS = 12  # of a design, which measure the noise
+# The growth of the noise's variance that calls for guides, within so many log units of the top.
+FRAGILE, PLAUSIBLE, TRIAL_FILTERS = 3, 6, 24
 LEAST_CURVATURE = 1e-3  # over the widest design; less is flat even with no noise
 
 
@@ -99,6 +101,26 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
     return peak
 
 
+def steadied(objective: Objective, peak: Peak) -> Plan[tuple[Objective, Peak]]:
+    """With guides, if the filters are far noisier about the peak than at it. So they are where a
+    sensor may be precise, and the bias of their logs would hold the fit back from there."""
+    if not objective.noisy:
+        return objective, peak
+    cov = peak.shape @ peak.shape.T
+    ridges = 2.5 * cov / np.sqrt(np.diag(cov))[:, None]  # about where each profile's interval ends
+    further = ridges + np.diag(objective.space.widest)  # on a plateau, the others stop following
+    points = peak.point + np.concatenate([ridges, -ridges, further, -further])
+    heights, variances = yield from objective.within(
+        [peak.point, *points], 1 / TRIAL_FILTERS, TRIAL_FILTERS
+    )
+    growths = np.where(heights > heights[0] - PLAUSIBLE, np.nan_to_num(variances), 0)[1:]
+    if growths.max() > FRAGILE * variances[0]:
+        guided = yield from objective.guided_for(points[growths.argmax()])
+        if guided.likelihood.key != objective.likelihood.key:
+            return guided, (yield from located(guided, peak.point))
+    return objective, peak
+
+
 def sharpened(objective: Objective, peak: Peak) -> Plan[Peak]:
     """The same maximum, within the goals."""
     fewest = pairs = fewest_pairs(len(peak.point), precise=True) + MORE_PAIRS * objective.noisy
@@ -119,9 +141,10 @@ def sharpened(objective: Objective, peak: Peak) -> Plan[Peak]:
 
 def _round(objective: Objective, peak: Peak, pool: _Pool, pairs: int, precise: bool) -> Plan[Peak]:
     """The next peak. With `precise`, it fits the terms that take a skew out of the curvature."""
-    if (yield from pool.add(peak, pairs)) < 0.85:
-        return replace(peak, radius=peak.radius / 2, settled=False)
+    possible = yield from pool.add(peak, pairs)
     (z, values), noise = pool.about(peak), pool.noise
+    if possible < 0.85 or len(values) < 0.85 * pairs:  # the second, if rounding has spoilt them
+        return replace(peak, radius=peak.radius / 2, settled=False)
     if noise:
         objective.account.roughness = min(pool.paths * noise, 4 * objective.account.roughness)
     most_bend = MOST_PRECISE_BEND if precise else MOST_BEND

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from zakai.errors import ZakaiError
+from zakai.estimate import Guide
 from zakai.experiment import Experiment
 from zakai.inference.likelihood import Likelihood, for_likelihood
 from zakai.inference.space import Space
@@ -112,6 +113,17 @@ def tuned(
     trials = (_seconds(Objective(each, there, objective.account)) for each in choices)
     best = np.argmin((yield from together(*trials))) if len(choices) > 1 else 0
     return Objective(choices[best], objective.space, objective.account)
+
+
+def guides_at(runs: Sequence[Run], values: Mapping[str, float]) -> Plan[list[Guide | None]]:
+    """Those that the runs would choose at these values."""
+    try:
+        moved = yield from together(*map(piloted, runs_at(runs, values)))
+    except Unfinished:
+        raise
+    except ZakaiError:
+        return [None] * len(runs)
+    return [run.problem.guide for run in moved]
 
 
 def _seconds(objective: Objective) -> Plan[float]:
