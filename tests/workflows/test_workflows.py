@@ -91,6 +91,14 @@ def test_intervals(store):
 
 
 @pytest.mark.long
+def test_noisy_fits(store):
+    rows = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))["compared"](4)
+    assert len(rows) == 4
+    assert np.all(abs(rows.estimate) < 0.45)  # the fit's goal is a tenth of a standard error
+    assert np.all(abs(rows[["lower", "upper"]]) < 0.3)  # a noisy point's sd is 0.07
+
+
+@pytest.mark.long
 def test_campaign(small):
     """The script's own commands, collected by a stand-in for zakai and then run in this process."""
     echo = Path("bin/zakai")

@@ -23,6 +23,7 @@ from zakai.api import single_run
 from zakai.montecarlo.job import FilterJob
 
 PEERS = Path(__file__).parent / "peers"
+LEAST_SECONDS = 2  # about as long as a peer is timed for, so that a busy moment spoils neither
 BLIND = ("solvers=monte_carlo", "proposal=signal", "time.start=0")
 OF_ONE_STATE = {"pypomp": 20, "numba": 5, "particles": None}  # each peer, with the target
 # The experiment, how its record is drawn, the steps, the numbers of particles, and the peers.
@@ -65,9 +66,9 @@ def own(name, record, particles, repeats):
     experiment, *words = WORK[name][0]
     words += [*BLIND, f"observations.file={record}", f"paths={particles}", "time.end=null"]
     function, seconds, answers = zakai.likelihood(experiment, words), [], []
-    for seed in range(1 + repeats):
+    while len(seconds) <= repeats or sum(seconds[1:]) < LEAST_SECONDS:
         started = time.perf_counter()
-        answers.append(function({}, seed))
+        answers.append(function({}, len(answers)))
         seconds.append(time.perf_counter() - started)
     return {"seconds": min(seconds[1:]), "answers": answers[1:]}
 

@@ -118,6 +118,12 @@ class Likelihood:
     def seconds_a_path(self) -> float:
         return sum(cost(*each) for each in self.series) if self.noisy else 0.0
 
+    @property
+    def seconds_to_guide(self) -> float:
+        """That an evaluation would take to set out, if each series were guided along a line."""
+        pairs = zip(self.series, self.steps, strict=True)
+        return sum(_seconds_to_guide(problem, steps) for (problem, _), steps in pairs)
+
     @cached_property
     def _seconds_a_call(self) -> float:
         total = 0.0
@@ -127,7 +133,7 @@ class Likelihood:
                 own = SECONDS_A_SOLVE + SECONDS_A_KNOT * len(problem.knots) * states
                 total += own * (20**states if self.meshes else 1)
             elif problem.guide and not problem.guide.is_local:
-                total += SECONDS_A_GUIDE + SECONDS_A_GUIDED_STEP * steps * states
+                total += _seconds_to_guide(problem, steps)
             else:
                 total += SECONDS_A_FILTER
         return total
@@ -159,6 +165,10 @@ class Target:
 def for_likelihood(problem: Problem) -> Problem:
     """The problem with nothing wanted but its final mass."""
     return dataclasses.replace(problem, grid=(), points=(), snapshots=problem.snapshots[-1:])
+
+
+def _seconds_to_guide(problem: Problem, steps: int) -> float:
+    return SECONDS_A_GUIDE + SECONDS_A_GUIDED_STEP * steps * len(problem.model.x)
 
 
 def _reach(problem: Problem, sampling: Sampling) -> float:

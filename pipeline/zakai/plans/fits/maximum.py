@@ -33,6 +33,7 @@ def maximise(objective: Objective, fitted: Fitted, first: dict[str, float]) -> P
         return
     objective.account.tell("refining the maximum")
     peaks = yield from distinct_peaks(objective, fitted)
+    fitted.estimate |= objective.space.values(peaks[0].point)
     objective, peak = yield from steadied(objective, peaks[0])
     peaks[0] = peak
     for _ in range(ATTEMPTS):

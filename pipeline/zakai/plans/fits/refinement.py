@@ -25,7 +25,7 @@ MOST_ROUNDS, MOST_PRECISE_ROUNDS = 25, 14
 MORE_PAIRS, MOST_PAIRS = 30, 20_000  # in a first precise design with noise, and in all of them
 REPEATED_PAIRS = 12  # of a design, which measure the noise
 # The growth of the noise's variance that calls for guides, within so many log units of the top.
-FRAGILE, PLAUSIBLE, TRIAL_FILTERS = 3, 6, 24
+FRAGILE, PLAUSIBLE, TRIAL_FILTERS = 5, 6, 24
 LEAST_CURVATURE = 1e-3  # over the widest design; less is flat even with no noise
 
 
@@ -104,7 +104,8 @@ def located(objective: Objective, point: Array) -> Plan[Peak]:
 def steadied(objective: Objective, peak: Peak) -> Plan[tuple[Objective, Peak]]:
     """With guides, if the filters are far noisier about the peak than at it. So they are where a
     sensor may be precise, and the bias of their logs would hold the fit back from there."""
-    if not objective.noisy:
+    guides = (problem.guide for problem, _ in objective.likelihood.series)
+    if not objective.noisy or all(guide and not guide.is_local for guide in guides):
         return objective, peak
     cov = peak.shape @ peak.shape.T
     ridges = 2.5 * cov / np.sqrt(np.diag(cov))[:, None]  # about where each profile's interval ends
@@ -113,8 +114,10 @@ def steadied(objective: Objective, peak: Peak) -> Plan[tuple[Objective, Peak]]:
     heights, variances = yield from objective.within(
         [peak.point, *points], 1 / TRIAL_FILTERS, TRIAL_FILTERS
     )
+    known = objective.account.roughness / objective.paths_for(1) / TRIAL_FILTERS
+    usual = (variances[0] + known) / 2
     growths = np.where(heights > heights[0] - PLAUSIBLE, np.nan_to_num(variances), 0)[1:]
-    if growths.max() > FRAGILE * variances[0]:
+    if growths.max() > FRAGILE * usual:
         guided = yield from objective.guided_for(points[growths.argmax()])
         if guided.likelihood.key != objective.likelihood.key:
             return guided, (yield from located(guided, peak.point))

@@ -30,6 +30,7 @@ LONGER = 4  # times a run's step: a search's, and the most that the rest of a fi
 MOST_BIAS = 0.1  # of the log likelihood, over all the series
 PROBE_PATHS = 256, 4096  # a replicate; the second, where the first leaves the choice open
 TRIAL_PATHS, TRIAL_FILTERS = 1024, 16
+LEAST_GAIN = 2.5  # in speed, that a guide must be able to give to be worth the seconds of its trial
 USUAL_VARIANCE = 0.1  # of a fit's filters
 
 
@@ -96,8 +97,12 @@ def tuned(
 ) -> Plan[Objective]:
     """With the mesh, or the step and the proposal, that suit these values. Where no particle filter
     can be run, it is the same objective."""
+    there = Space((), dict(values))
+    so_far = yield from _seconds(objective.over(there))
+    is_quick = so_far < LEAST_GAIN * objective.likelihood.seconds_to_guide
     try:
-        likelihood, runs = yield from suited(runs_at(runs, values))
+        runs = [_left_blind(run) if is_quick else run for run in runs_at(runs, values)]
+        likelihood, runs = yield from suited(runs)
         if not likelihood.noisy:
             return Objective(likelihood, objective.space, objective.account)
         runs = yield from together(*(_with_long_step(run, MOST_BIAS / len(runs)) for run in runs))
@@ -109,7 +114,6 @@ def tuned(
     if any(run.problem.guide for run in runs) and runs[0].experiment.proposal == "auto":
         blind = [(dataclasses.replace(p, guide=None), s) for p, s in choices[0].series]
         choices.append(dataclasses.replace(choices[0], series=tuple(blind)))
-    there = Space((), dict(values))
     trials = (_seconds(Objective(each, there, objective.account)) for each in choices)
     best = np.argmin((yield from together(*trials))) if len(choices) > 1 else 0
     return Objective(choices[best], objective.space, objective.account)
@@ -132,6 +136,13 @@ def _seconds(objective: Objective) -> Plan[float]:
     if not np.isfinite(values).all() or (variance := np.var(values, ddof=1)) > 1:
         return np.inf
     return objective.likelihood.seconds(TRIAL_PATHS * variance / USUAL_VARIANCE)
+
+
+def _left_blind(run: Run) -> Run:
+    if run.experiment.proposal != "auto":
+        return run
+    experiment = dataclasses.replace(run.experiment, proposal="signal")
+    return dataclasses.replace(run, experiment=experiment)
 
 
 def _lengthened(run: Run, times: int) -> Run:
