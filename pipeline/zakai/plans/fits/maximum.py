@@ -155,10 +155,11 @@ def _profile(
         fitted.profiles[name] = np.column_stack([[*map(parameter.value, coordinates)], along])
         fitted.lower[name] = parameter.low if below.end is None else parameter.value(below.end)
         fitted.upper[name] = parameter.high if above.end is None else parameter.value(above.end)
-    highest = max(sides, key=lambda side: side.heights.max(initial=-math.inf))
-    margin = 5 * math.sqrt(VARIANCE) if objective.noisy else 0.01 + 5 * objective.likelihood.error
-    if np.any(highest.heights > peak.height + margin):
-        return highest.objective, highest.points[np.argmax(highest.heights)]
+    margin = 3 * math.sqrt(VARIANCE) if objective.noisy else 0.01 + 5 * objective.likelihood.error
+    surely = [side.heights - 3 * side.errors for side in sides]
+    best = int(np.argmax([heights.max(initial=-math.inf) for heights in surely]))
+    if np.any(surely[best] > peak.height + margin):
+        return sides[best].objective, sides[best].points[np.argmax(surely[best])]
     if lost := [space.free[k // 2].name for k, side in enumerate(sides) if side.is_lost]:
         fitted.notes.append(
             f"The filters are too noisy to find an end of the interval of "

@@ -39,6 +39,7 @@ class Maximiser:
         self.objective, self._basis, self._top = objective, basis, top
         self._stride = max(STRIDE * radius, LEAST_STRIDE)
         self._effort, self._sought_guides = 1.0, False
+        self.is_lost = False  # whether all that it can do has left a point that matters too noisy
 
     def near(self, guess: Array) -> Plan[Point]:
         if not self.objective.noisy:
@@ -49,7 +50,10 @@ class Maximiser:
             if point.variance < VARIANCE / 30:
                 self._effort = max(self._effort / 4, 1 / MOST_EFFORT)
             is_deep = point.height < self._top - DEEP
-            if point.variance < NOISY or is_deep or self._effort >= MOST_EFFORT:
+            if point.variance < NOISY or is_deep:
+                return point
+            if self._effort >= MOST_EFFORT:
+                self.is_lost = True
                 return point
             if not self._sought_guides and point.variance * self._effort > TOO_NOISY:
                 self._sought_guides, blind = True, self.objective.likelihood.key

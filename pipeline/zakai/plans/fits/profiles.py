@@ -46,6 +46,7 @@ class Side:
 
     points: Array  # (point, coordinate), outward
     heights: Array
+    errors: Array  # of the heights
     end: float | None  # the interval's, as a coordinate; None if the profile never falls so far
     is_lost: bool  # whether it has no end only because the filters there are too noisy to tell
     objective: Objective  # with any guides that the walk came to need
@@ -61,7 +62,7 @@ def cutoff(monte_carlo_share: float) -> float:
 def side(objective: Objective, top: Top, index: int, sign: int, root: float) -> Plan[Side]:
     """Walks from the top along one coordinate, until the root passes `root`."""
     if top.bounds.get(index) == sign:
-        return Side(np.zeros((0, len(top.point))), np.zeros(0), None, False, objective)
+        return Side(np.zeros((0, len(top.point))), np.zeros(0), np.zeros(0), None, False, objective)
     walk = _Walk(objective, top, index, sign)
     if len(top.point) > MOST_FOR_WHOLE_CURVES:
         yield from walk.to(root, within=0.25 if objective.noisy else 0.05)
@@ -82,9 +83,11 @@ def side(objective: Objective, top: Top, index: int, sign: int, root: float) -> 
     deciding = [nearest] if is_straight else [nearest, *np.flatnonzero(roots > root)[:1]]
     points = [walk.visited[distance] for distance in distances]
     is_lost = bool(ends) and any(points[place].variance > TOO_NOISY for place in deciding)
+    is_lost |= walk.maximiser.is_lost
     return Side(
         np.array([point.place for point in points[1:]]).reshape(-1, len(top.point)),
         np.array([point.height for point in points[1:]]),
+        np.sqrt([point.variance for point in points[1:]]),
         top.point[index] + sign * _secant(distances, roots, root) if ends and not is_lost else None,
         is_lost,
         walk.maximiser.objective,
@@ -127,7 +130,7 @@ class _Walk:
 
     def to(self, aim: float, within: float) -> Plan[None]:
         """Adds points until one has a root this near the aim, or the parameter's range ends."""
-        while len(self.visited) <= MOST_POINTS:
+        while len(self.visited) <= MOST_POINTS and not self.maximiser.is_lost:
             distances, roots = self.roots()
             outermost = self._parameter.value(self.visited[distances[-1]].place[self._index])
             is_over = outermost == self._last_value and roots[-1] < aim
