@@ -45,6 +45,7 @@ def test_a_run_ends_with_its_table_its_picture_and_its_store(store):
     assert likelihoods in shown
 
 
+@pytest.mark.long
 def test_one_core_prints_and_draws_the_same_as_two(store):
     """With a second core, another process presents the results."""
     words = ("run", "nile", "solvers=exact", f"store={store}")

@@ -81,4 +81,4 @@ def test_the_noise_of_filters_is_not_taken_for_a_fall_of_the_profile(store, prop
     found = fit(BOTH, store, *words, record=RECORD.assign(y=readings))
     assert np.all(abs(found.estimate - estimate) < 0.45 * found.standard_error)
     assert found.lower[1] == 0
-    assert ("too noisy to find an end" in group(store).warnings) == (proposal == "signal")
+    assert ("to find an end" in group(store).warnings) == (proposal == "signal")

@@ -1,5 +1,7 @@
 """Maximum likelihood, against SciPy on a plain Kalman filter."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,9 @@ from tests.fits.fitting import (
     maximum,
     simulated,
 )
+from zakai.inference.space import Parameter, Space
+from zakai.inference.surface import Surface, design
+from zakai.plans.fits.refinement import Peak, _newton_step
 
 ESTIMATE, HEIGHT, COV = maximum()
 ERROR = np.sqrt(np.diag(COV))
@@ -119,11 +124,11 @@ def test_by_the_mesh(store):
 def test_many_parameters(store, solver, count):
     """The mean has a level for each stretch of the record, so this is generalised least squares."""
     stretches = np.arange(len(TIMES)) * count // len(TIMES)
-    design = np.eye(count)[stretches]
+    levels_at = np.eye(count)[stretches]
     decay = np.exp(-0.1 * TIMES)
     signal = 1.25 * np.exp(-0.1 * abs(TIMES[:, None] - TIMES)) - 0.25 * np.outer(decay, decay)
-    weights = np.linalg.solve(signal + 0.49 * np.eye(len(TIMES)), design)
-    cov = np.linalg.inv(design.T @ weights)
+    weights = np.linalg.solve(signal + 0.49 * np.eye(len(TIMES)), levels_at)
+    cov = np.linalg.inv(levels_at.T @ weights)
     estimate, error = cov @ weights.T @ READINGS, np.sqrt(np.diag(cov))
 
     firsts = TIMES[np.searchsorted(stretches, range(count))].tolist()
@@ -145,3 +150,15 @@ def test_many_parameters(store, solver, count):
         np.testing.assert_allclose(
             (end - estimate) / error, sign * 1.96, atol=0.3 if noisy else 0.01
         )
+
+
+def test_a_design_that_sees_only_noise_does_not_narrow():
+    """Or it would see even less in the next round, and so narrow without end."""
+    rng = np.random.default_rng(0)
+    objective = SimpleNamespace(noisy=True, space=Space((Parameter("a", 0, np.inf, 1),)))
+    peak = Peak(np.zeros(1), 0, np.array([[0.1]]), 0.4, None, None, None, np.inf, False)
+    for _ in range(20):
+        z = peak.radius * design(rng, 1, 12)
+        surface = Surface.through(z, rng.normal(0, 0.5, (12, 2)), precise=False)
+        peak = _newton_step(objective, peak, surface, noise=0.1, most_bend=0.25)
+    assert peak.radius * abs(peak.shape.item()) > 0.01

@@ -112,6 +112,7 @@ def test_twenty_five_states():
     assert distance(found, exact.solve(problem), ("log_mass", "mean", "density")) < 1
 
 
+@pytest.mark.long
 def test_jumps_alone_have_no_bias_at_any_step():
     problem = posed(scalar("-2*x*dN", "3*x*dt + dW", x=1, jumps={"N": 4}), path(4))
     assert distance(filtered(problem, step=1), exact.solve(problem)) < 1

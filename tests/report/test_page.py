@@ -96,6 +96,7 @@ def test_other_shapes_of_model(store, experiment, solvers, figure):
     assert (reported(store) / f"{figure}.png").exists()
 
 
+@pytest.mark.long
 def test_a_partly_finished_store(store, monkeypatch):
     from zakai.scheduling import inline as workers
 

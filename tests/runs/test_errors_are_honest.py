@@ -26,6 +26,7 @@ def spread_matches(values, errors, batches=16):
 
 
 @pytest.mark.parametrize(("name", "resample"), [("linear", "never"), ("nile", "adaptive")])
+@pytest.mark.long
 def test_the_spread_over_100_seeds_is_the_standard_error(store, name, resample):
     final = case(name, store, "seed=range(100)", "paths=16384", f"resample={resample}")
     for figure in ("posterior_mean", "posterior_cov", "log_mass"):

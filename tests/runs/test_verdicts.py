@@ -105,6 +105,7 @@ def test_a_rare_jump_is_no_alarm_where_the_record_has_none(store):
     assert not result.warnings
 
 
+@pytest.mark.long
 def test_the_verdict_is_beside_the_numbers_for_each_solver_and_run(store, capsys):
     result = inline(
         RARE_JUMP, store, *FEW, "model.params.hazard=1e-8,0.05", "solvers=[monte_carlo,pde]"

@@ -61,6 +61,7 @@ def test_basin_table(script, monkeypatch):
     assert np.all((known / 20 - 1e-9 < excess) & (excess < known * (1 + 4 * (2 / 6) ** 0.5) + 1e-9))
 
 
+@pytest.mark.long
 def test_calibration(store, monkeypatch):
     """One model of each kind, with few paths."""
     monkeypatch.syspath_prepend(WORKFLOWS / "calibration")

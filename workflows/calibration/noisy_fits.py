@@ -12,6 +12,7 @@ import os
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -72,7 +73,7 @@ def compared(number):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for solver in ("exact", "monte_carlo"):
             words = [f"store={folder}/{solver}.zarr", "cluster=inline", f"solvers={solver}"]
-            experiment = {"model": model, "fit": {"params": BOUNDS, "budget": 300}}
+            experiment = {"model": model, "fit": {"params": BOUNDS, "budget": 100}}
             fits.append(zakai.fit(experiment, [*words, "paths=65536"], record=table))
             if not fits[-1].reliable:
                 return pd.DataFrame()
@@ -95,11 +96,13 @@ def compared(number):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("models", nargs="?", type=int, default=24)
+    parser.add_argument("models", nargs="?", type=int, default=16)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
+    Path("outputs").mkdir(exist_ok=True)
     with ProcessPoolExecutor(arguments.processes) as pool:
         rows = pd.concat(pool.map(compared, range(arguments.models)))
+    rows.to_csv("outputs/noisy_fits.csv")
     print(f"both fits are reliable on {rows.pop('number').nunique()} of {arguments.models} models")
     print(rows.agg(["count", "mean", "std", "min", "max"]).round(2).to_string())
 

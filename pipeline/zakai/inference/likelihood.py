@@ -73,18 +73,30 @@ class Likelihood:
         """Of one evaluation on one core, roughly. It reads no clock, so a budget reproduces."""
         return self._seconds_a_call + paths * self.seconds_a_path
 
-    def _of_one(self, place: int, values: Mapping[str, float], paths: int, replicate: int) -> float:
+    def is_near_its_limit(self, values: Mapping[str, float]) -> bool:
+        """Whether these values are so stiff that some near them would count as impossible."""
+        try:
+            needed = [_steps(*self._posed(place, values)) for place in range(len(self.series))]
+        except ZakaiError:
+            return False
+        return any(a > MOST_STEPS / 3 * b for a, b in zip(needed, self.steps, strict=True))
+
+    def _posed(self, place: int, values: Mapping[str, float]) -> tuple[Problem, Sampling]:
         problem, sampling = self.series[place]
         changed = problem.with_parameters(values)
         if (allowed := self._allowed_reaches[place]) < math.inf:
             parts = math.ceil(min(_reach(changed, sampling) / allowed, 2 * MOST_STEPS))
             sampling = dataclasses.replace(sampling, divisions=sampling.divisions * max(parts, 1))
+        return changed, sampling
+
+    def _of_one(self, place: int, values: Mapping[str, float], paths: int, replicate: int) -> float:
+        changed, sampling = self._posed(place, values)
         if _steps(changed, sampling) > MOST_STEPS * self.steps[place]:
             return -math.inf
         if self.meshes:
             from zakai.pde.solvers.direct import log_mass_near
 
-            changed = dataclasses.replace(changed, pilot=problem.pilot)
+            changed = dataclasses.replace(changed, pilot=self.series[place][0].pilot)
             return log_mass_near(changed, self.meshes[place])
         if self.solve:
             return float(self.solve(changed).value.log_mass[-1])

@@ -162,7 +162,7 @@ def _profile(
         return sides[best].objective, sides[best].points[np.argmax(surely[best])]
     if lost := [space.free[k // 2].name for k, side in enumerate(sides) if side.is_lost]:
         fitted.notes.append(
-            f"The filters are too noisy to find an end of the interval of "
+            "The filters grow too noisy, or need too many steps, to find an end of the interval of "
             f"{_and([*dict.fromkeys(lost)])}, so it is left open, and may be too wide. Narrower "
             "bounds or priors would settle it."
         )

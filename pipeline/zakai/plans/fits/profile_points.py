@@ -39,7 +39,7 @@ class Maximiser:
         self.objective, self._basis, self._top = objective, basis, top
         self._stride = max(STRIDE * radius, LEAST_STRIDE)
         self._effort, self._sought_guides = 1.0, False
-        self.is_lost = False  # whether all that it can do has left a point that matters too noisy
+        self.is_lost = False  # whether a point that matters is too noisy, or too stiff, to go on
 
     def near(self, guess: Array) -> Plan[Point]:
         if not self.objective.noisy:
@@ -50,7 +50,9 @@ class Maximiser:
             if point.variance < VARIANCE / 30:
                 self._effort = max(self._effort / 4, 1 / MOST_EFFORT)
             is_deep = point.height < self._top - DEEP
-            if point.variance < NOISY or is_deep:
+            values = self.objective.space.values(point.place)
+            self.is_lost = not is_deep and self.objective.likelihood.is_near_its_limit(values)
+            if point.variance < NOISY or is_deep or self.is_lost:
                 return point
             if self._effort >= MOST_EFFORT:
                 self.is_lost = True

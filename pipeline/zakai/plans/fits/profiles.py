@@ -48,7 +48,7 @@ class Side:
     heights: Array
     errors: Array  # of the heights
     end: float | None  # the interval's, as a coordinate; None if the profile never falls so far
-    is_lost: bool  # whether it has no end only because the filters there are too noisy to tell
+    is_lost: bool  # whether it has no end only because the filters could not follow it
     objective: Objective  # with any guides that the walk came to need
 
 

@@ -184,7 +184,8 @@ def _newton_step(
     misfit = math.sqrt(max(surface.unexplained - 1.5 * noise, 1e-300))
     bend = misfit / max(math.sqrt(surface.explained), 0.3 * peak.radius)
     widest_radius = 1.0 if noisy else peak.radius
-    radius = min(peak.radius * float(np.clip(0.8 * most_bend / bend, 0.4, 1.4)), widest_radius)
+    least = 0.4 if surface.explained > noise else 1  # a design that shows only noise can't narrow
+    radius = min(peak.radius * float(np.clip(0.8 * most_bend / bend, least, 1.4)), widest_radius)
     cov, inverse = curvature.cov(), peak.shape @ curvature.solve(np.eye(dimensions))
     noise_cov = inverse @ surface.gradient_cov @ inverse.T
     stretches = np.linalg.svd(curvature.root, compute_uv=False)
@@ -221,7 +222,10 @@ class _Curvature:
         # Where none is seen, the curvature may be as large as its error.
         guess = np.maximum(np.maximum(np.abs(self._sizes), 2 * errors), 1)
         self._usable = np.where(self.is_flat, guess, self._sizes)
-        left, stretches, _ = np.linalg.svd(self.directions / np.sqrt(np.maximum(self._usable, 1)))
+        # But a narrower design would see even less, and so narrow without end.
+        present = np.sum(self.directions**2, axis=0)
+        sizes = np.where(np.abs(self._sizes) < 3 * errors, np.minimum(guess, present), self._usable)
+        left, stretches, _ = np.linalg.svd(self.directions / np.sqrt(np.maximum(sizes, 1)))
         self.root = left * np.minimum(stretches, 4)  # of the next design
 
     def solve(self, gradient: Array) -> Array:
