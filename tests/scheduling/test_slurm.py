@@ -53,7 +53,6 @@ def slurm(needs, monkeypatch):
         monkeypatch.setenv("PATH", f"{BIN}:{os.environ['PATH']}")
         yield
         left = jobs("PENDING,RUNNING")
-        subprocess.run(["scancel", "--user=root"])
     assert not left
 
 
