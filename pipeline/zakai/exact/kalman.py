@@ -28,7 +28,7 @@ FAR = 300  # standard deviations from 0, past which the squares in the potential
 STIFF = 1000  # the fastest rate times the run's length, past which round-off is measured
 
 
-def solve(problem: Problem, start: Start | None = None) -> Answer:
+def solve(problem: Problem, start: Start | None = None, measures_round_off: bool = True) -> Answer:
     start = start or Start.of(problem.model)
     n = len(problem.model.x)
     varying = mesh.varying_parts(problem)
@@ -48,16 +48,15 @@ def solve(problem: Problem, start: Start | None = None) -> Answer:
             for times in (1, 4)
         )
         return Answer(best, rival, {"method": "kalman", "steps": len(pieces)})
-    if problem.model.map and centre.any():  # a map's steps can't be halved
-        first = walk(problem, pieces, Kalman(problem, start, centre, False))
-    if problem.model.map or not (varying or centre.any() or law.reach > STIFF):
-        return Answer(first, None, {"method": "kalman", "steps": len(pieces)})
 
     def run(finer: mesh.Pieces) -> Posterior:
         if finer is pieces and not centre.any():
             return first
         return walk(problem, finer, Kalman(problem, start, centre, bool(varying)))
 
+    may_round_off = measures_round_off and (centre.any() or law.reach > STIFF)
+    if problem.model.map or not (varying or may_round_off):  # a map's steps can't be halved
+        return Answer(run(pieces), None, {"method": "kalman", "steps": len(pieces)})
     return by_halving("kalman", run, pieces, law.step_size, again=bool(varying))
 
 

@@ -62,11 +62,21 @@ def solve(problem: Problem) -> Estimate:
 
 
 @np.errstate(all="ignore")
+def log_mass(problem: Problem) -> float:
+    """At the last snapshot, with no error: for a fit, which asks for thousands."""
+    return float(_answer(problem, wants_errors=False).best.log_mass[-1])
+
+
+@np.errstate(all="ignore")
 def _solved(problem: Problem) -> Estimate:
-    method = _method(problem)
+    return estimate(problem, _answer(problem, wants_errors=True), "exact")
+
+
+def _answer(problem: Problem, wants_errors: bool) -> Answer:
+    method = _method(problem, wants_errors)
     if isinstance(method, str):
         raise InputError(f"solvers: exact does not apply: {method}")
-    return estimate(problem, method(), "exact")
+    return method()
 
 
 @np.errstate(all="ignore")
@@ -78,7 +88,7 @@ def pilot(problem: Problem) -> Pilot:
 
 
 @np.errstate(all="ignore")
-def _method(problem: Problem) -> Callable[[], Answer] | str:
+def _method(problem: Problem, wants_errors: bool = True) -> Callable[[], Answer] | str:
     model = problem.model
     if model.noiseless_samples and (
         model.volterra_signal or model.volterra_observation or nonlinearity(model)
@@ -100,7 +110,7 @@ def _method(problem: Problem) -> Callable[[], Answer] | str:
         if isinstance(chain, str):
             return f"{chain}. Use monte_carlo or pde."
         return partial(wonham.solve, problem, chain)
-    method = partial(kalman.solve, problem)
+    method = partial(kalman.solve, problem, measures_round_off=wants_errors)
     if fault := nonlinearity(model):
         if not (drifts := benes.drifts(model)):
             return f"{fault}. Use monte_carlo or pde."

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from zakai.digests import digest
 from zakai.errors import ZakaiError
-from zakai.estimate import Array, Estimate, Guide
+from zakai.estimate import Array, Guide
 from zakai.experiment import Sampling
 from zakai.inference.space import Space
 from zakai.model.time_scale import fastest_rate
@@ -34,14 +34,10 @@ class Likelihood:
 
     series: tuple[tuple[Problem, Sampling], ...]
     solver: str
-    solve: Callable[[Problem], Estimate] | None  # None for the particle filter
-    error: float = 0.0  # the size of what `solve` adds, by rounding or by its mesh
+    noisy: bool  # whether that is the particle filter
+    error: float = 0.0  # the size of what another solver adds, by rounding or by its mesh
     step_is_open: bool = False  # whether parameters that make the model quicker shorten the step
     meshes: tuple[dict[str, Any], ...] = ()  # for `pde`, those that suit each series' own values
-
-    @property
-    def noisy(self) -> bool:
-        return self.solve is None
 
     @cached_property
     def key(self) -> str:
@@ -98,8 +94,10 @@ class Likelihood:
 
             changed = dataclasses.replace(changed, pilot=self.series[place][0].pilot)
             return log_mass_near(changed, self.meshes[place])
-        if self.solve:
-            return float(self.solve(changed).value.log_mass[-1])
+        if not self.noisy:
+            from zakai.exact.solve import log_mass
+
+            return log_mass(changed)
         return self._filters[place].log_likelihood(changed, sampling, paths, replicate)
 
     @cached_property

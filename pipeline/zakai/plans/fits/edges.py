@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from zakai.estimate import Array
-from zakai.inference.space import Parameter, Space
+from zakai.inference.space import REACH, Parameter, Space
 from zakai.plans.fits.objective import Objective
 from zakai.tasks.requests import Plan, together
 
 NEAR_A_BOUND, TOWARD_INFINITY = 10, 3  # how far to look, in logarithms
-PLAINLY_LOWER = 1  # log units
+PLAINLY_LOWER, FALLEN = 1, 0.6  # log units
 VARIANCE = 0.002  # of a value that decides
 
 
@@ -71,3 +71,16 @@ def _edge(
         if abs(exactly - sides[side]) < 2.5:
             return bounds[side], bounds[side]
     return bounds[side], toward[side]
+
+
+def way_in(objective: Objective, point: Array, index: int, sign: int) -> Plan[float]:
+    """For a coordinate at its lower (−1) or upper (1) bound, the last value inward at which the
+    likelihood has hardly fallen. The others stay: were they to follow, it might never fall."""
+    inward = -sign * objective.space.widest[index] * np.eye(len(point))[index]
+    near, far = 0.0, 2.0 * REACH
+    (height,), _ = yield from objective.within([point], FALLEN**2 / 16)
+    while far - near > 0.3:
+        middle = (near + far) / 2
+        (there,), _ = yield from objective.within([point + middle * inward], FALLEN**2 / 16)
+        near, far = (middle, far) if there > height - FALLEN else (near, middle)
+    return float((point + near * inward)[index])

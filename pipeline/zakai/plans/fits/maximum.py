@@ -1,7 +1,6 @@
 """Maximum likelihood, from the ends of the searches to standard errors and intervals."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from zakai.fitted import Fitted
 from zakai.plans.fits import edges, profiles
 from zakai.plans.fits.objective import Objective
 from zakai.plans.fits.profile_points import VARIANCE
+from zakai.plans.fits.profile_walk import Top
 from zakai.plans.fits.refinement import ESTIMATE_GOAL, Peak, located, sharpened, steadied
 from zakai.plans.fits.rivals import distinct_peaks, judge_rivals
 from zakai.plans.fits.search import search
@@ -118,9 +118,7 @@ def _take_errors(objective: Objective, peak: Peak, fitted: Fitted) -> None:
             fitted.correlation[name, other.name] = peak.cov[i, j] / (errors[i] * errors[j])
 
 
-def _top(
-    objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted
-) -> Plan[profiles.Top]:
+def _top(objective: Objective, peak: Peak, bounds: dict[str, float], fitted: Fitted) -> Plan[Top]:
     """The peak in all the coordinates, those that are held at their `bounds` included."""
     space = objective.space
     cov = np.diag(space.widest**2)
@@ -131,9 +129,9 @@ def _top(
         for index, parameter in enumerate(space.free)
         if parameter.name in bounds
     }
-    top = profiles.Top(space.point(fitted.estimate), peak.height, cov, peak.radius, held)
-    ways_in = yield from together(*(profiles.way_in(objective, top, index) for index in held))
-    return replace(top, inside=dict(zip(held, ways_in, strict=True)))
+    point = space.point(fitted.estimate)
+    ways_in = yield from together(*(edges.way_in(objective, point, *each) for each in held.items()))
+    return Top(point, peak.height, cov, peak.radius, held, dict(zip(held, ways_in, strict=True)))
 
 
 def _profile(
@@ -141,26 +139,30 @@ def _profile(
 ) -> Plan[tuple[Objective, Array] | None]:
     """Takes every parameter's profile and interval. If it met a higher point, it returns that, with
     the objective that could measure it."""
-    space, top = objective.space, (yield from _top(objective, peak, bounds, fitted))
-    walks = []
-    for index, parameter in enumerate(space.free):
-        error = fitted.standard_error.get(parameter.name)
-        root = profiles.cutoff(fitted.monte_carlo_error[parameter.name] / error if error else 0)
-        walks += [profiles.side(objective, top, index, sign, root) for sign in (-1, 1)]
-    sides = yield from together(*walks)
-    for index, parameter in enumerate(space.free):
-        name, (below, above) = parameter.name, sides[2 * index : 2 * index + 2]
-        coordinates = [*below.points[::-1, index], top.point[index], *above.points[:, index]]
-        along = [*below.heights[::-1], peak.height, *above.heights]
-        fitted.profiles[name] = np.column_stack([[*map(parameter.value, coordinates)], along])
-        fitted.lower[name] = parameter.low if below.end is None else parameter.value(below.end)
-        fitted.upper[name] = parameter.high if above.end is None else parameter.value(above.end)
+    free, errors = objective.space.free, fitted.standard_error
+    shares = [
+        fitted.monte_carlo_error[p.name] / errors[p.name] if errors.get(p.name) else 0 for p in free
+    ]
+    top = yield from _top(objective, peak, bounds, fitted)
+    walks = yield from profiles.walked(objective, top, [*map(profiles.cutoff, shares)])
+    for index, parameter in enumerate(free):
+        name, (below, above) = parameter.name, walks[2 * index : 2 * index + 2]
+        points = [*below.points[:0:-1], *above.points]
+        fitted.profiles[name] = np.array(
+            [(parameter.value(p.place[index]), p.height) for p in points]
+        )
+        fitted.lower[name], fitted.upper[name] = (
+            bound if (end := walk.end()) is None else parameter.value(walk.coordinate(end))
+            for walk, bound in ((below, parameter.low), (above, parameter.high))
+        )
     margin = 3 * math.sqrt(VARIANCE) if objective.noisy else 0.01 + 5 * objective.likelihood.error
-    surely = [side.heights - 3 * side.errors for side in sides]
-    best = int(np.argmax([heights.max(initial=-math.inf) for heights in surely]))
-    if np.any(surely[best] > peak.height + margin):
-        return sides[best].objective, sides[best].points[np.argmax(surely[best])]
-    if lost := [space.free[k // 2].name for k, side in enumerate(sides) if side.is_lost]:
+    surely, walk, point = max(
+        ((p.height - 3 * math.sqrt(p.variance), w, p) for w in walks for p in w.points),
+        key=lambda each: each[0],
+    )
+    if surely > peak.height + margin:
+        return walk.maximiser.objective, point.place
+    if lost := [free[walk.index].name for walk in walks if walk.is_lost]:
         fitted.notes.append(
             "The filters grow too noisy, or need too many steps, to find an end of the interval of "
             f"{_and([*dict.fromkeys(lost)])}, so it is left open, and may be too wide. Narrower "

@@ -34,12 +34,13 @@ class Account:
     guides_at: Callable[[Mapping[str, float]], Plan[list[Guide | None]]]  # one for each series
     seconds: float = 0.0
     evaluations: int = 0
-    cut_short: bool = False  # whether the budget has stopped a climb
+    cut_short: bool = False  # whether the budget has stopped some work
     roughness: float = FEWEST_PATHS  # the variance of a log likelihood times its paths, last seen
 
     def spend(self, evaluations: int, seconds_each: float) -> int:
         """Returns the first of as many fresh replicates."""
-        if self.cut_short or self.seconds + evaluations * seconds_each > self.budget:
+        self.cut_short |= self.seconds + evaluations * seconds_each > self.budget
+        if self.cut_short:
             raise BudgetSpent
         self.seconds += evaluations * seconds_each
         self.evaluations += evaluations
@@ -56,10 +57,12 @@ class Objective:
     def over(self, space: Space) -> "Objective":
         return Objective(self.likelihood, space, self.account)
 
-    def guided_for(self, point: Array) -> Plan["Objective"]:
-        """With the guides that a run would take at that point, where it would take any."""
+    def guided_for(self, point: Array) -> Plan["Objective | None"]:
+        """With the guides that a run would take at that point. None if it would take no new one."""
         guides = yield from self.account.guides_at(self.space.values(point))
-        return Objective(self.likelihood.with_guides(guides), self.space, self.account)
+        guided = self.likelihood.with_guides(guides)
+        is_new = guided.key != self.likelihood.key
+        return Objective(guided, self.space, self.account) if is_new else None
 
     def paths_for(self, variance: float) -> int:
         """Those that give a log likelihood about this variance."""

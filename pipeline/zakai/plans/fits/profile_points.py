@@ -5,13 +5,16 @@ the profile. So each point's noise is measured, and one that matters gets guides
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from zakai.estimate import Array
 from zakai.plans.fits.objective import Objective
-from zakai.tasks.requests import Plan
+from zakai.plans.fits.scales import widths
+from zakai.plans.fits.search import evolved
+from zakai.tasks.requests import Plan, together
 
 VARIANCE = 0.015  # of a noisy point
 FILTERS = 6  # that share a point's paths, and so measure its variance
@@ -20,6 +23,7 @@ MOST_EFFORT = 16  # times the paths
 DEEP = 5  # a drop from the top that needs no precision
 STRIDE, LEAST_STRIDE = 1.5, 0.4  # of noisy differences, in standard errors
 LEAST_GAIN = 0.05  # of a step, past which another is taken
+SLOPE, MOST_CLIMBS = 0.03, 4  # with no noise: where a climb stops, and the climbs of a search
 
 
 class Point(NamedTuple):
@@ -33,20 +37,60 @@ class Point(NamedTuple):
 class Maximiser:
     """Finds the points of one side, and keeps the guides and the paths that they came to need."""
 
-    def __init__(self, objective: Objective, basis: Array, top: float, radius: float) -> None:
-        """The columns of `basis` are the other parameters' standard errors. The likelihood is near
-        quadratic within `radius` of those."""
-        self.objective, self._basis, self._top = objective, basis, top
+    def __init__(
+        self, objective: Objective, index: int, basis: Array, top: float, radius: float
+    ) -> None:
+        """It holds the coordinate `index`. The columns of `basis` are the other parameters'
+        standard errors, and the likelihood is near quadratic within `radius` of those."""
+        self.objective, self._index, self._basis, self._top = objective, index, basis, top
         self._stride = max(STRIDE * radius, LEAST_STRIDE)
         self._effort, self._sought_guides = 1.0, False
         self.is_lost = False  # whether a point that matters is too noisy, or too stiff, to go on
+        self.searches = False  # whether each point takes a whole search, as climbs have failed
 
-    def near(self, guess: Array) -> Plan[Point]:
+    def doubt(self, point: Point) -> float:
+        """By how much its height may be too high."""
+        if self.objective.noisy:
+            return 2 * math.sqrt(max(point.variance, VARIANCE))
+        return 0.03 + 5 * self.objective.likelihood.error
+
+    def searched(self, starts: Sequence[Array]) -> Plan[Point]:
+        """From the best of the starts, with no trust in the curvature at the top."""
+        objective, index, space = self.objective, self._index, self.objective.space
+        heights, _ = yield from objective.within([*starts], 0.25)
+        start, held = starts[np.argmax(heights)], space.free[index]
+        others = objective.over(space.holding({held.name: held.value(start[index])}))
+        point, height = np.delete(start, index), heights.max()
+        if objective.noisy:
+            found = yield from evolved(others, point, (yield from widths(others, point)), share=1)
+            point = others.space.point(found.values)
+            basis = np.insert(np.diag((yield from widths(others, point))), index, 0, axis=0)
+            place = np.insert(point, index, start[index])
+            both = yield from together(self._measured(place), self._by_differences(place, basis))
+            return max(both, key=lambda point: point.height)
+        for _ in range(MOST_CLIMBS):
+            scales = yield from widths(others, point)
+            point, trace = yield from others.climbed(point, np.diag(scales), SLOPE / 3)
+            height, gain = trace[-1], trace[-1] - height
+            if not gain > LEAST_GAIN:
+                break
+        return Point(np.insert(point, index, start[index]), float(height))
+
+    def near(self, guess: Array, safe: Array) -> Plan[Point]:
+        """From a guess that is extrapolated, unless the safe one is plainly better."""
+        if not self.searches:
+            (bold, plain), _ = yield from self.objective.within([guess, safe], 0.25)
+            guess = safe if plain > bold + 1.5 * self.objective.noisy else guess
         if not self.objective.noisy:
-            place, trace = yield from self.objective.climbed(guess, self._basis, slope=0.03)
+            if self.searches:
+                return (yield from self.searched([guess, safe]))
+            place, trace = yield from self.objective.climbed(guess, self._basis, SLOPE)
             return Point(place, float(trace[-1]))
         while True:
-            point = yield from self._by_differences(guess)
+            if self.searches:
+                point = yield from self.searched([guess, safe])
+            else:
+                point = yield from self._by_differences(guess, self._basis)
             if point.variance < VARIANCE / 30:
                 self._effort = max(self._effort / 4, 1 / MOST_EFFORT)
             is_deep = point.height < self._top - DEEP
@@ -58,16 +102,14 @@ class Maximiser:
                 self.is_lost = True
                 return point
             if not self._sought_guides and point.variance * self._effort > TOO_NOISY:
-                self._sought_guides, blind = True, self.objective.likelihood.key
-                self.objective = yield from self.objective.guided_for(point.place)
-                if self.objective.likelihood.key != blind:
-                    self._effort = 1
+                self._sought_guides = True
+                if guided := (yield from self.objective.guided_for(point.place)):
+                    self.objective, self._effort = guided, 1
                     continue
             self._effort *= 4
 
-    def _by_differences(self, place: Array) -> Plan[Point]:
-        objective, basis, others = self.objective, self._basis, self._basis.shape[1]
-        stride = self._stride
+    def _by_differences(self, place: Array, basis: Array) -> Plan[Point]:
+        objective, others, stride = self.objective, basis.shape[1], self._stride
         variance = max(0.15 / max(others, 1), 0.04) * stride**2
         paths = objective.paths_for(variance / self._effort)
         variance = min(variance, objective.account.roughness / paths * self._effort)
@@ -88,6 +130,10 @@ class Maximiser:
             place = place + basis @ step
             if slopes @ step / 2 < LEAST_GAIN:
                 break
-        # Afresh, since the best of several noisy values is too high.
-        (height,), (found,) = yield from objective.within([place], VARIANCE / self._effort, FILTERS)
+        return (yield from self._measured(place))
+
+    def _measured(self, place: Array) -> Plan[Point]:
+        """Afresh, since the best of several noisy values is too high."""
+        variance = VARIANCE / self._effort
+        (height,), (found,) = yield from self.objective.within([place], variance, FILTERS)
         return Point(place, float(height), float(found) if math.isfinite(found) else math.inf)

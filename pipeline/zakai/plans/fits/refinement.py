@@ -117,10 +117,9 @@ def steadied(objective: Objective, peak: Peak) -> Plan[tuple[Objective, Peak]]:
     known = objective.account.roughness / objective.paths_for(1) / TRIAL_FILTERS
     usual = (variances[0] + known) / 2
     growths = np.where(heights > heights[0] - PLAUSIBLE, np.nan_to_num(variances), 0)[1:]
-    if growths.max() > FRAGILE * usual:
-        guided = yield from objective.guided_for(points[growths.argmax()])
-        if guided.likelihood.key != objective.likelihood.key:
-            return guided, (yield from located(guided, peak.point))
+    is_fragile = growths.max() > FRAGILE * usual
+    if is_fragile and (guided := (yield from objective.guided_for(points[growths.argmax()]))):
+        return guided, (yield from located(guided, peak.point))
     return objective, peak
 
 

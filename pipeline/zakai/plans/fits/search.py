@@ -69,13 +69,14 @@ def recent_height(trace: Array) -> float:
 
 def _stage(objective: Objective, start: Array, scales: Array) -> Plan[Searched]:
     if objective.noisy:
-        return (yield from _evolved(objective, start, scales))
+        return (yield from evolved(objective, start, scales, BUDGET_SHARE))
     point, values = yield from objective.climbed(start, np.diag(scales))
     return Searched(objective.space.values(point), values)
 
 
-def _evolved(objective: Objective, start: Array, scales: Array) -> Plan[Searched]:
-    """Ends once the trials are within a few log units of each other, and no longer gain."""
+def evolved(objective: Objective, start: Array, scales: Array, share: float) -> Plan[Searched]:
+    """Ends once the trials are within a few log units of each other, and no longer gain, or
+    once the fit has spent that share of its budget."""
     from cmaes import CMA
 
     account, dimensions = objective.account, len(start)
@@ -85,9 +86,7 @@ def _evolved(objective: Objective, start: Array, scales: Array) -> Plan[Searched
     paths, noise, patience = FEWEST_PATHS, 0.0, 3 + dimensions // 2
     trace: list[float] = []
     with contextlib.suppress(BudgetSpent):
-        while (
-            len(trace) < 100 + 40 * dimensions and account.seconds < BUDGET_SHARE * account.budget
-        ):
+        while len(trace) < 100 + 40 * dimensions and account.seconds < share * account.budget:
             trials = [strategy.ask() for _ in range(size)]
             points = start + scales * np.array([*trials, strategy.mean, strategy.mean])
             found = yield from objective.at(points, paths)

@@ -65,7 +65,7 @@ def likelihood_of(runs: Sequence[Run]) -> Likelihood:
     return Likelihood(
         series,
         name,
-        solve=None if SOLVERS[name].cost else SOLVERS[name].entry,
+        noisy=name == PARTICLE_FILTER,
         error=SOLVERS[name].likelihood_error or 0.0,
         step_is_open=runs[0].experiment.time.step is None,
     )
