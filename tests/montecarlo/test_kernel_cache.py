@@ -1,3 +1,5 @@
+import contextlib
+import fcntl
 import os
 import stat
 import subprocess
@@ -79,6 +81,16 @@ def test_processes_compile_once_between_them():
     with ThreadPoolExecutor(2) as pool:
         outputs = pool.map(subprocess.check_output, [[sys.executable, "-c", script]] * 2)
     assert sorted(output.split() for output in outputs) == [[b"42", b"0"], [b"42", b"1"]]
+
+
+def test_a_suspended_command_s_locks_hold_up_no_other_for_long(monkeypatch):
+    assert compilations() == 1
+    monkeypatch.setattr(kernel_cache, "PATIENCE_SECONDS", 0.05)
+    with contextlib.ExitStack() as held:
+        for lock in cache_folder().glob("*.lock"):
+            fcntl.flock(held.enter_context(lock.open()), fcntl.LOCK_EX)
+        assert compilations() == 1
+    assert compilations() == 0
 
 
 @pytest.mark.parametrize(

@@ -93,12 +93,25 @@ def test_intervals(store):
 
 @pytest.mark.long
 def test_noisy_fits(store):
-    rows = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))["compared"](2)
-    assert len(rows) == 4
-    assert np.all(abs(rows.estimate) < 0.45)  # the fit's goal is a tenth of a standard error
-    ends = rows[["lower", "upper"]].to_numpy()
-    assert np.isfinite(ends).sum() >= 6
-    assert np.nanmax(abs(ends)) < 0.3  # the root of a noisy point has an sd of 0.07
+    """This record has a second ridge, and a profile that is too stiff for filters to follow."""
+    rows = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))["compared"](4)
+    exact, noisy = (rows[rows.solver == solver] for solver in ("exact", "monte_carlo"))
+    assert np.all(abs(noisy.estimate) < 0.45)  # the fit's goal is a tenth of a standard error
+    # The root of a noisy point has an sd of 0.07.
+    for found, within in (exact, 0.05), (noisy, 0.3):
+        ends = found[["lower", "upper"]].to_numpy()
+        assert np.isfinite(ends).sum() >= 2
+        assert np.nanmax(abs(ends)) < within
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("number", [1, 9])
+def test_intervals_from_a_maximum_on_a_bound(store, number):
+    """Each record is nearly as likely with the other of its two noises at 0."""
+    study = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))
+    ends = study["compared"](number, ["exact"])[["lower", "upper"]].to_numpy()
+    assert np.isfinite(ends).sum() >= 2
+    assert np.nanmax(abs(ends)) < 0.05
 
 
 @pytest.mark.long

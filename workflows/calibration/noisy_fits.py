@@ -1,17 +1,20 @@
-"""How near a fit by particles comes to the exact fit, on random linear models in random units.
+"""How near fits come to a plain Kalman filter's, on random linear models in random units.
 
-    python workflows/calibration/noisy_fits.py [MODELS] [--processes N]
+    python workflows/calibration/noisy_fits.py [MODELS] [--solvers NAME ...] [--processes N]
 
-The records are short, so that many of the likelihoods are skewed or level off toward a bound. Each
-difference is in the exact fit's standard errors, or for an interval's end in the root of twice the
-exact profile's drop, which should be 1.96 there.
+The records are short, so that many of the likelihoods are skewed, level off toward a bound or have
+two ridges. An interval's end is judged by the root of twice the true profile's drop, less 1.96, so
+one that is too narrow is negative. A fit by particles is also held against the exact fit, in that
+one's standard errors, where both are reliable.
 """
 
 import argparse
+import itertools
 import os
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -23,6 +26,7 @@ from scipy import optimize
 import zakai
 
 BOUNDS = {"mean": [None, None], "rate": [0, None], "sigma": [0, None], "noise": [0, None]}
+ENDS = ["lower", "upper"]
 
 
 def simulated(rng):
@@ -53,12 +57,23 @@ def profile(record, estimate, index, value):
         return np.nan_to_num(-kalman(*record, *values), nan=1e9)
 
     top = np.array([estimate[0], *np.log(np.maximum(estimate[1:], 0.01))])
-    starts = top + np.array([[0, 0, 0, 0], [0, -3, 0, 0], [0, 1, 0.5, -1]])
+    starts = [top, *([top[0], *logs] for logs in itertools.product((-6, -2, 1), (-2, 1), (-2, 0)))]
     return -min(optimize.minimize(loss, np.delete(start, index)).fun for start in starts)
 
 
-def compared(number):
-    """One row for each parameter, if both fits are reliable."""
+@np.errstate(all="ignore")
+def ends_out_by(record, estimate, ends):
+    """NaN for one that is open."""
+    top = profile(record, estimate, 0, estimate[0])
+    drops = [
+        top - profile(record, estimate, index, end) if end and np.isfinite(end) else np.nan
+        for index, end in enumerate(ends)
+    ]
+    return np.sqrt(2 * np.maximum(drops, 0)) - 1.96
+
+
+def compared(number, solvers=("exact", "monte_carlo")):
+    """One row for each solver and parameter."""
     rng = np.random.default_rng(number)
     record, unit, hour = simulated(rng), 10 ** rng.uniform(-3, 3), 10 ** rng.uniform(-2, 2)
     units = np.array([unit, 1 / hour, unit / hour**0.5, unit])
@@ -69,42 +84,42 @@ def compared(number):
         "samples": {"y": "normal(x, noise)"},
         "initial": {"x": f"normal({5 * unit}, {2 * unit})"},
     }
-    table, fits = pd.DataFrame({"t": record[0] * hour, "y": record[1] * unit}), []
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        for solver in ("exact", "monte_carlo"):
-            words = [f"store={folder}/{solver}.zarr", "cluster=inline", f"solvers={solver}"]
-            experiment = {"model": model, "fit": {"params": BOUNDS, "budget": 100}}
-            fits.append(zakai.fit(experiment, [*words, "paths=65536"], record=table))
-            if not fits[-1].reliable:
-                return pd.DataFrame()
-        exact, noisy = fits
-        estimate = exact.estimate.values / units
-        rows = {
-            "estimate": (noisy.estimate - exact.estimate) / exact.standard_error,
-            "standard error": noisy.standard_error / exact.standard_error - 1,
-        }
-        for end in ("lower", "upper"):
-            drops = [
-                kalman(*record, *estimate) - profile(record, estimate, index, value)
-                if value and np.isfinite(value)
-                else np.nan
-                for index, value in enumerate(noisy[end].values / units)
+    table = pd.DataFrame({"t": record[0] * hour, "y": record[1] * unit})
+    fits, found = {}, []
+    for solver in solvers:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            words = [
+                f"store={folder}/fit.zarr",
+                "cluster=inline",
+                f"solvers={solver}",
+                "paths=65536",
             ]
-            rows[end] = np.sqrt(2 * np.array(drops)) - 1.96
-    return pd.DataFrame(rows).assign(number=number)
+            fit = zakai.fit({"model": model, "fit": {"params": BOUNDS}}, words, record=table)
+            fits[solver] = fit.load()
+        estimate = fit.estimate.values / units
+        rows = {end: ends_out_by(record, estimate, fit[end].values / units) for end in ENDS}
+        if fit is not (exact := fits.get("exact", fit)) and exact.reliable and fit.reliable:
+            rows["estimate"] = (fit.estimate - exact.estimate) / exact.standard_error
+            rows["standard error"] = fit.standard_error / exact.standard_error - 1
+        found.append(pd.DataFrame(rows).assign(number=number, solver=solver))
+    return pd.concat(found)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="?", type=int, default=16)
+    parser.add_argument("--solvers", nargs="+", default=["exact", "monte_carlo"])
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     Path("outputs").mkdir(exist_ok=True)
     with ProcessPoolExecutor(arguments.processes) as pool:
-        rows = pd.concat(pool.map(compared, range(arguments.models)))
+        rows = pd.concat(
+            pool.map(partial(compared, solvers=arguments.solvers), range(arguments.models))
+        )
     rows.to_csv("outputs/noisy_fits.csv")
-    print(f"both fits are reliable on {rows.pop('number').nunique()} of {arguments.models} models")
-    print(rows.agg(["count", "mean", "std", "min", "max"]).round(2).to_string())
+    for solver, own in rows.drop(columns="number").groupby("solver"):
+        figures = own.drop(columns="solver").dropna(axis=1, how="all")
+        print(solver, figures.agg(["count", "mean", "std", "min", "max"]).round(2), sep="\n")
 
 
 if __name__ == "__main__":

@@ -13,14 +13,14 @@ from zakai.montecarlo.backend.schedule.steps import Steps
 from zakai.montecarlo.pilot import run_pilot
 from zakai.montecarlo.proposals.guided.chain import Chain
 from zakai.montecarlo.proposals.guided.modes import likeliest
-from zakai.montecarlo.support import GUIDE_NUMBERS, ROUGH
+from zakai.montecarlo.support import GUIDE_NUMBERS, LOST, ROUGH
 from zakai.problem.problem import Problem
 
 MOST_STARTS, FEWEST_STARTS = 13, 3
 MOST_LOCAL_WORK = 64  # samples × states: a local guide is written out for each
 # A line costs a millisecond a step to find. With so many, most of them between the rows, it is
 # sought only if the local guide's effective sample size collapses.
-DEAR_STEPS, COLLAPSED = 5000, 10
+DEAR_STEPS = 5000
 FAR_COST = 3  # a far look needs a second filter for the rows, and must gain that back
 
 
@@ -29,7 +29,7 @@ def try_guiding(problem: Problem, sampling: Sampling) -> ProposalTrial:
     trials = list(_local(problem, sampling))
     steps = Steps(problem, sampling).count
     is_dear = steps > max(DEAR_STEPS, 5 * len(problem.record.times))
-    if not (is_dear and any(t.pilot and (t.pilot.least_ess or 0) > COLLAPSED for t in trials)):
+    if not (is_dear and any(t.pilot and (t.pilot.least_ess or 0) > LOST for t in trials)):
         with contextlib.suppress(RunError, np.linalg.LinAlgError):
             trials.extend(_along_a_line(problem, sampling))
     if not trials:

@@ -19,6 +19,7 @@ from zakai.montecarlo.backend.vector.sizes import BLOCK, ROW
 from zakai.problem.problem import Problem
 
 MOST_VOLTERRA_STEPS = 20_000
+LOST = 10  # the effective sample size under which a pilot has lost the signal
 ROUGH = 300  # a pilot's roughness, past which a default run's log likelihood has an error of 0.02
 GUIDE_NUMBERS = 2**23  # steps × (states + noises)², for the lines that are fitted at once
 RESAMPLINGS_A_BLOCK = 60  # of the smoother. A filter has forgotten its start long before so many

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from zakai.tasks.solvers import CLOSED_FORM, MESH, PARTICLE_FILTER
+from zakai.tasks.solvers import CLOSED_FORM, MESH, PARTICLE_FILTER, SOLVERS
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -102,20 +102,13 @@ def final_rows(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
 
 
 def over_all_series(final: xr.Dataset) -> Iterator[tuple[str, str]]:
-    """The sum of the log likelihoods, for each solver that has them all. Only Monte Carlo's errors
-    are independent."""
+    """The sum of the log likelihoods, for each solver that has them all."""
     for solver in solvers(final):
         values, errors = (
             final[name].sel(solver=solver).values for name in ("log_mass", "log_mass_error")
         )
         if np.isfinite(values).all():
-            yield (
-                solver,
-                plus_minus(
-                    values.sum(),
-                    float(np.linalg.norm(errors, 2 if solver == PARTICLE_FILTER else 1)),
-                ),
-            )
+            yield solver, plus_minus(values.sum(), float(SOLVERS[solver].error_of_a_sum(errors)))
 
 
 def distances(results: xr.Dataset) -> Iterator[tuple[str, str, float]]:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from zakai.report import numbers, style
+from zakai.tasks.solvers import SOLVERS
 
 MOST_LINES = 7
 
@@ -91,7 +92,14 @@ def likelihood_against_key(axes: Axes, final: xr.Dataset, key: str, series: str 
     """Many series share their parameters, so against any other key it is that of them all."""
     value, error, title = final.log_mass, final.log_mass_error, "Log likelihood"
     if series and series != key:
-        value, error = value.sum(series, skipna=False), (error**2).sum(series) ** 0.5
+        value = value.sum(series, skipna=False)
+        sums = (
+            xr.apply_ufunc(
+                SOLVERS[own.solver.item()].error_of_a_sum, own, input_core_dims=[[series]]
+            )
+            for own in error.transpose("solver", ...)
+        )
+        error = xr.concat(sums, "solver").transpose(*value.dims)
         title += " of all the series"
     against_key(axes, value, error, key, title)
 

@@ -7,7 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from zakai.errors import InputError, suggest
+from zakai.estimate import Array
 from zakai.exact import solve as exact
 from zakai.exact.memory import basin
 from zakai.experiment import Sampling
@@ -44,6 +48,10 @@ class Solver:
     def seconds_a_path(self, problem: Problem, sampling: Sampling) -> float:
         assert self.cost is not None
         return self.cost(problem, sampling)
+
+    def error_of_a_sum(self, errors: ArrayLike) -> Array:
+        """Over the last axis, of the series. Only the errors of sampling are independent."""
+        return np.linalg.norm(errors, 2 if self.cost else 1, axis=-1)
 
 
 F = Feature

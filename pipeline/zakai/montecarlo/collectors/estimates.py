@@ -23,6 +23,9 @@ class Estimates(Collector):
                 self.means[before_the_start & formula.has(lag.symbol), column] = np.nan
 
     def collect(self, place: int, particles: Particles) -> None:
-        for column, row in enumerate(particles.rows.estimates if particles.weights.any else ()):
+        if not (self.means.size and particles.weights.any):
+            return
+        shares = particles.weights.normalised
+        for column, row in enumerate(particles.rows.estimates):
             (values,) = particles.read(row)
-            self.means[place, column] += weighted_mean(values, particles.weights.normalised)
+            self.means[place, column] += weighted_mean(values, shares)

@@ -84,9 +84,7 @@ def conclude(outcomes: Sequence[Outcome]) -> None:
     if len(estimates) == len(outcomes):
         fitted.log_likelihood = sum(float(e.value.log_mass[-1]) for e in estimates)
         errors = [e.error.log_mass[-1] for e in estimates]
-        fitted.log_likelihood_error = float(
-            np.linalg.norm(errors, 2 if SOLVERS[fitted.solver].cost else 1)
-        )
+        fitted.log_likelihood_error = float(SOLVERS[fitted.solver].error_of_a_sum(errors))
         if not all(estimate.reliable for estimate in estimates):
             fitted.warnings.append(
                 f"{fitted.solver} is not reliable at the estimate, and so the fit is not. See "

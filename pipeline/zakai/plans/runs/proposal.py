@@ -5,7 +5,7 @@ import dataclasses
 from zakai.errors import RunError, ZakaiError
 from zakai.estimate import Pilot, ProposalTrial
 from zakai.montecarlo.summaries.diagnostics import FEWEST_BATCHES
-from zakai.montecarlo.support import ROUGH, cost, guide_refusal, refusal
+from zakai.montecarlo.support import LOST, ROUGH, cost, guide_refusal, refusal
 from zakai.plans.runs import defaults
 from zakai.plans.runs.run import Run
 from zakai.tasks import entries
@@ -13,7 +13,6 @@ from zakai.tasks.requests import Call, Plan, Unfinished
 from zakai.tasks.solvers import PARTICLE_FILTER
 
 COLLAPSED = 150  # the least effective sample size of a blind pilot, under which it is near failing
-LOST = 10  # and that under which it has lost the signal
 SURE_GAIN = 1.5  # what guiding must divide the variance for the time by
 ISLAND_VARIANCE = 0.2  # of one island's log likelihood, past which a few would hold all the mass
 LARGEST_ISLAND = 2**18

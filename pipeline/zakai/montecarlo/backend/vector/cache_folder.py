@@ -37,7 +37,7 @@ def cache_folder() -> Path:
         with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home
             if has_flock(folder := _make_private(place().absolute())):
                 return folder
-    return _folder_of_this_process()
+    return folder_of_this_process()
 
 
 def holds(function: str) -> bool:
@@ -70,7 +70,8 @@ def _user() -> int:
 
 
 @functools.cache
-def _folder_of_this_process() -> Path:
+def folder_of_this_process() -> Path:
+    """For when no shared one will do. It is removed at the end."""
     folder = tempfile.mkdtemp(prefix="zakai-kernels-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)

@@ -13,12 +13,19 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core.compiler_lock import global_compiler_lock
 
 from zakai.file_locks import has_flock
-from zakai.montecarlo.backend.vector.cache_folder import RELEASE, cache_folder, write_atomically
+from zakai.montecarlo.backend.vector.cache_folder import (
+    RELEASE,
+    cache_folder,
+    folder_of_this_process,
+    write_atomically,
+)
 from zakai.montecarlo.backend.vector.pruning import prune
+
+PATIENCE_SECONDS = 60
 
 
 def load_kernel(source: str) -> ModuleType:
@@ -33,9 +40,8 @@ def keep_on_disk(kernel: Any) -> Any:
     load_or_compile = kernel.compile
 
     def compile_once(signature: Any) -> Any:
-        folder = cache_folder() / name
         # Always in this order: numba already holds its lock when one kernel calls another.
-        with global_compiler_lock, _in_use(folder):
+        with global_compiler_lock, _entry(name) as folder:
             checksum = folder / "checksum"
             if not checksum.exists() or checksum.read_bytes() != _checksum(folder):
                 shutil.rmtree(folder, ignore_errors=True)
@@ -53,11 +59,18 @@ def keep_on_disk(kernel: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _in_use(entry: Path) -> Iterator[None]:
-    """Locks an entry of the cache, and dates its last use."""
-    lock = Path(f"{entry}.lock")
-    with FileLock(lock) if has_flock(entry.parent) else contextlib.nullcontext():
-        yield
+def _entry(name: str) -> Iterator[Path]:
+    """Locks an entry of the cache, and dates its last use. A command that is suspended keeps its
+    locks, so after a while this process does without the shared entry."""
+    folder = cache_folder()
+    lock = folder / f"{name}.lock"
+    with contextlib.ExitStack() as stack:
+        try:
+            if has_flock(folder):
+                stack.enter_context(FileLock(lock, timeout=PATIENCE_SECONDS))
+        except Timeout:
+            folder = folder_of_this_process()
+        yield folder / name
     with contextlib.suppress(OSError):
         lock.touch()
 
@@ -66,9 +79,8 @@ def _in_use(entry: Path) -> Iterator[None]:
 def _import_source(source: str) -> ModuleType:
     content = source.encode()
     name = f"zakai_kernel_{_fingerprint(content)}"
-    path = cache_folder() / f"{name}.py"
     # Rewriting a sound file would change its date, and numba would compile it again.
-    with _in_use(path):
+    with _entry(f"{name}.py") as path:
         if not path.exists() or path.read_bytes() != content:
             write_atomically(path, content)
     module = sys.modules[name] = ModuleType(name)
