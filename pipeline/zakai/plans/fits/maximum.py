@@ -194,14 +194,16 @@ def _judge(objective: Objective, peak: Peak, bounds: dict[str, float], fitted: F
             "The likelihood is too noisy for the estimates and their standard errors to be "
             "precise. Check that the model explains the record, or use priors."
         )
-    for parameter in objective.space.free:
-        name = parameter.name
-        ends = (fitted.lower[name], fitted.upper[name])
-        if name not in ridge and (ends[0] == parameter.low or ends[1] == parameter.high):
-            fitted.notes.append(
-                f"The interval of {name} reaches a bound, so its standard error is a poor "
-                f"guide. Quote the interval."
-            )
+    unbounded = [
+        p.name
+        for p in objective.space.free
+        if p.name not in ridge and (fitted.lower[p.name] == p.low or fitted.upper[p.name] == p.high)
+    ]
+    if unbounded:
+        fitted.notes.append(
+            f"For {_and(unbounded)}, the interval reaches a bound. The likelihood is then far from "
+            "quadratic, and every standard error may be a poor guide. Quote the intervals."
+        )
 
 
 def _and(names: list[str]) -> str:

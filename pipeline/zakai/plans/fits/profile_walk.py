@@ -60,10 +60,9 @@ class Walk:
         self._furthest = REACH * widest * (0.3 if self.width < 0.9 * widest else 2)
         self._last_value = self._parameter.value(self.coordinate(self._furthest))
         self._visited = {0.0: Point(top.point, top.height)}
-        # From a bound, distances that are leapt count from the plateau's edge.
-        self._plateau = max(
-            abs(top.inside.get(index, top.point[index]) - top.point[index]) - widest, 0
-        )
+        # From a bound, leaps and secants count their distances from the plateau's edge.
+        inside = top.inside.get(index, top.point[index])
+        self._plateau = max(abs(inside - top.point[index]) - widest, 0)
 
     @property
     def points(self) -> list[Point]:
@@ -85,10 +84,8 @@ class Walk:
 
     def to_its_end(self) -> Plan[None]:
         """Walks until it has passed the cutoff, or can go no further."""
-        noisy, is_whole = (
-            self.maximiser.objective.noisy,
-            len(self.top.point) <= MOST_FOR_WHOLE_CURVES,
-        )
+        noisy = self.maximiser.objective.noisy
+        is_whole = len(self.top.point) <= MOST_FOR_WHOLE_CURVES
         within = 0.25 if noisy else 0.01 if is_whole else 0.05
         before = [(1.2, 0.5)] if noisy else [(0.7, 0.4), (1.3, 0.3)]
         for aim in before if is_whole else ():
