@@ -26,7 +26,7 @@ from scipy import optimize
 import zakai
 
 BOUNDS = {"mean": [None, None], "rate": [0, None], "sigma": [0, None], "noise": [0, None]}
-ENDS = ["lower", "upper"]
+ENDS, BUDGET = ["lower", "upper"], 200
 
 
 def simulated(rng):
@@ -94,14 +94,18 @@ def compared(number, solvers=("exact", "monte_carlo")):
                 f"solvers={solver}",
                 "paths=65536",
             ]
-            fit = zakai.fit({"model": model, "fit": {"params": BOUNDS}}, words, record=table)
+            fit = zakai.fit(
+                {"model": model, "fit": {"params": BOUNDS, "budget": BUDGET}}, words, record=table
+            )
             fits[solver] = fit.load()
         estimate = fit.estimate.values / units
         rows = {end: ends_out_by(record, estimate, fit[end].values / units) for end in ENDS}
         if fit is not (exact := fits.get("exact", fit)) and exact.reliable and fit.reliable:
             rows["estimate"] = (fit.estimate - exact.estimate) / exact.standard_error
             rows["standard error"] = fit.standard_error / exact.standard_error - 1
-        found.append(pd.DataFrame(rows).assign(number=number, solver=solver))
+        found.append(
+            pd.DataFrame(rows).assign(number=number, solver=solver, done=fit.lower.notnull().values)
+        )
     return pd.concat(found)
 
 
@@ -117,9 +121,10 @@ def main():
             pool.map(partial(compared, solvers=arguments.solvers), range(arguments.models))
         )
     rows.to_csv("outputs/noisy_fits.csv")
-    for solver, own in rows.drop(columns="number").groupby("solver"):
-        figures = own.drop(columns="solver").dropna(axis=1, how="all")
-        print(solver, figures.agg(["count", "mean", "std", "min", "max"]).round(2), sep="\n")
+    for solver, own in rows.groupby("solver"):
+        print(f"{solver}: {own[own.done].number.nunique()} fits end within the budget")
+        figures = own.drop(columns=["solver", "number", "done"]).dropna(axis=1, how="all")
+        print(figures.agg(["count", "mean", "std", "min", "max"]).round(2))
 
 
 if __name__ == "__main__":

@@ -91,13 +91,14 @@ class Objective:
         return np.concatenate((yield from ask(*calls)))
 
     def within(
-        self, points: Array | list[Array], variance: float, filters: int = 2
+        self, points: Array | list[Array], variance: float, filters: int = 2, fewest: int = 0
     ) -> Plan[tuple[Array, Array]]:
         """Values of about this variance, and a rough estimate of each one's, from the spread of the
-        filters that it averages."""
+        filters that it averages. Each of those has the `fewest` paths or more."""
         if not self.noisy:
             return (yield from self.at(points, 0)), np.zeros(len(points))
-        values = yield from self.at([*points] * filters, self.paths_for(filters * variance))
+        paths = max(self.paths_for(filters * variance), fewest)
+        values = yield from self.at([*points] * filters, paths)
         values = values.reshape(filters, -1)
         with np.errstate(invalid="ignore"):
             return np.logaddexp.reduce(values) - math.log(filters), values.var(0, ddof=1) / filters

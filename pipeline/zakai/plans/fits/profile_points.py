@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zakai.estimate import Array
-from zakai.plans.fits.objective import Objective
+from zakai.plans.fits.objective import FEWEST_PATHS, Objective
 from zakai.plans.fits.scales import widths
 from zakai.plans.fits.search import evolved
 from zakai.tasks.requests import Plan, together
@@ -108,10 +108,15 @@ class Maximiser:
                     continue
             self._effort *= 4
 
+    @property
+    def _fewest_paths(self) -> int:
+        """So that effort counts even where the filters at the top had next to no noise."""
+        return round(FEWEST_PATHS * self._effort)
+
     def _by_differences(self, place: Array, basis: Array) -> Plan[Point]:
         objective, others, stride = self.objective, basis.shape[1], self._stride
         variance = max(0.15 / max(others, 1), 0.04) * stride**2
-        paths = objective.paths_for(variance / self._effort)
+        paths = max(objective.paths_for(variance / self._effort), self._fewest_paths)
         variance = min(variance, objective.account.roughness / paths * self._effort)
         least_curvature = np.clip(5 * math.sqrt(variance) / stride**2, 0.2, 0.8)
         for _ in range(8 * bool(others)):
@@ -135,5 +140,7 @@ class Maximiser:
     def _measured(self, place: Array) -> Plan[Point]:
         """Afresh, since the best of several noisy values is too high."""
         variance = VARIANCE / self._effort
-        (height,), (found,) = yield from self.objective.within([place], variance, FILTERS)
+        (height,), (found,) = yield from self.objective.within(
+            [place], variance, FILTERS, self._fewest_paths
+        )
         return Point(place, float(height), float(found) if math.isfinite(found) else math.inf)

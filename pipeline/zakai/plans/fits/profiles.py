@@ -1,8 +1,8 @@
 """Every parameter's profile likelihood, and the ends of its interval.
 
 A point of a profile is the best that was found, so it can only be too low, and an interval only too
-narrow. Where the likelihood is far from quadratic, each end is therefore put to two tests: no other
-profile may have passed beyond it, and a whole search at the end must find nothing higher.
+narrow. So each end is tested: no other profile may have passed beyond it, and where the likelihood
+is far from quadratic, a whole search at the end must find nothing higher.
 """
 
 import math
@@ -34,28 +34,28 @@ def walked(objective: Objective, top: Top, cutoffs: Sequence[float]) -> Plan[lis
     ]
     walks = [walk for walk in sides if top.bounds.get(walk.index) != walk.sign]
     yield from together(*(walk.to_its_end() for walk in walks))
-    if len(cutoffs) > 1 and not all(map(_is_as_foretold, sides)):
-        objective.account.tell("testing the ends of the intervals")
-        yield from _test_the_ends(walks)
+    # An open interval leads to a simpler model, whose ridge any other profile may have missed.
+    is_open = any(walk.end() is None for walk in sides)
+    doubted = {walk for walk in walks if is_open or _is_skewed(walk)}
+    if len(cutoffs) > 1:
+        yield from _test_the_ends(walks, doubted)
     return sides
 
 
-def _is_as_foretold(walk: Walk) -> bool:
-    end = walk.end()
-    return end is not None and 1 / MOST_SKEW < end / (walk.cutoff * walk.width) < MOST_SKEW
+def _is_skewed(walk: Walk) -> bool:
+    return not 1 / MOST_SKEW < (walk.end() or 0) / (walk.cutoff * walk.width) < MOST_SKEW
 
 
-def _test_the_ends(walks: list[Walk]) -> Plan[None]:
+def _test_the_ends(walks: list[Walk], doubted: set[Walk]) -> Plan[None]:
     """An end that fails is walked on from the point that refutes it, and at last left open."""
-    untested = set(walks)
     for tests in range(MOST_TESTS + 1):
         ended = [walk for walk in walks if walk.end() is not None]
-        found = yield from together(*(_refutation(w, walks, w in untested) for w in ended))
+        found = yield from together(*(_refutation(w, walks, w in doubted) for w in ended))
         refuted = {walk: point for walk, point in zip(ended, found, strict=True) if point}
         if tests == MOST_TESTS or not refuted:
             break
         yield from together(*(walk.go_on_from(point) for walk, point in refuted.items()))
-        untested = set(refuted)
+        doubted = set(refuted)
     for walk in refuted:
         walk.maximiser.is_lost = True
 
@@ -74,6 +74,7 @@ def _refutation(walk: Walk, walks: list[Walk], searches: bool) -> Plan[Point | N
         return max(beyond, key=lambda point: walk.distance(point.place))
     if not searches:
         return None
+    walk.maximiser.objective.account.tell("testing the ends of the intervals")
     corners = [walk.moved(walk.off_plateaus(own[-1].place), end) for own in plausible if own]
     starts = filter(None, [walk.guesses(end), corners])
     found = yield from together(*map(walk.maximiser.searched, starts))
