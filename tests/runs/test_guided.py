@@ -9,6 +9,8 @@ from tests.problems import CASES, case_answer
 from tests.runs.test_cases import miss
 from tests.small_runs import run_line
 from zakai.errors import InputError
+from zakai.montecarlo import guide_trial
+from zakai.plans.runs import proposal
 
 
 def agree(result, solver="exact", errors=4.5):
@@ -147,3 +149,16 @@ def test_islands_grow_with_the_record(store):
     result = inline("volatility", store, *words, "observations.intervals=2000")
     assert group(store, "runs").chosen_batch_size == 1024  # twice the usual
     assert agree(result, "pde")
+
+
+@pytest.mark.parametrize(("noise", "is_sought"), [(0.5, False), (1e-5, True)])
+def test_on_a_very_long_record_a_line_is_sought_only_if_blind_paths_are_lost(
+    store, monkeypatch, noise, is_sought
+):
+    sought = []
+    monkeypatch.setattr(proposal, "MOST_STEPS_FOR_A_LINE", 100)
+    monkeypatch.setattr(proposal, "ROUGH", 1)
+    monkeypatch.setattr(guide_trial, "_along_a_line", lambda *_: sought.append(True) or ())
+    words = (f"model.samples.change=normal(x, {noise})", "observations.intervals=200")
+    inline("volatility", store, *words, "solvers=monte_carlo", "paths=4096")
+    assert bool(sought) == is_sought

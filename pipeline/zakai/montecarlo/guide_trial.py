@@ -24,12 +24,13 @@ DEAR_STEPS = 5000
 FAR_COST = 3  # a far look needs a second filter for the rows, and must gain that back
 
 
-def try_guiding(problem: Problem, sampling: Sampling) -> ProposalTrial:
+def try_guiding(problem: Problem, sampling: Sampling, seeks_a_line: bool) -> ProposalTrial:
     """A trial with an objection has a guide too if a second mode is all that is wrong."""
     trials = list(_local(problem, sampling))
     steps = Steps(problem, sampling).count
     is_dear = steps > max(DEAR_STEPS, 5 * len(problem.record.times))
-    if not (is_dear and any(t.pilot and (t.pilot.least_ess or 0) > LOST for t in trials)):
+    will_do = is_dear and any(t.pilot and (t.pilot.least_ess or 0) > LOST for t in trials)
+    if seeks_a_line and not will_do:
         with contextlib.suppress(RunError, np.linalg.LinAlgError):
             trials.extend(_along_a_line(problem, sampling))
     if not trials:

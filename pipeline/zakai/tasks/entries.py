@@ -107,8 +107,8 @@ def kushner(problem: Problem) -> Estimate:
 
 
 @task("guide trial")
-def guide_trial(problem: Problem, sampling: Sampling) -> ProposalTrial:
+def guide_trial(problem: Problem, sampling: Sampling, seeks_a_line: bool) -> ProposalTrial:
     """A guide for the particle filter, and how well it does."""
     from zakai.montecarlo.guide_trial import try_guiding
 
-    return try_guiding(problem, sampling)
+    return try_guiding(problem, sampling, seeks_a_line)

@@ -14,6 +14,7 @@ from zakai.tasks.solvers import PARTICLE_FILTER
 
 COLLAPSED = 150  # the least effective sample size of a blind pilot, under which it is near failing
 SURE_GAIN = 1.5  # what guiding must divide the variance for the time by
+MOST_STEPS_FOR_A_LINE = 50_000  # past which finding one takes minutes
 ISLAND_VARIANCE = 0.2  # of one island's log likelihood, past which a few would hold all the mass
 LARGEST_ISLAND = 2**18
 
@@ -37,7 +38,10 @@ def with_proposal_chosen(run: Run, blind: Pilot | None) -> Plan[Run]:
     ):
         return run
     sampling = dataclasses.replace(run.sampling, seed=0, sampler="random", resample="adaptive")
-    (trial,) = yield [Call(entries.guide_trial, run.problem.bare(), (sampling,))]
+    # Roughness grows with the record, so a long one is rough even where blind paths follow it well.
+    is_followed = blind is not None and bool((blind.least_ess or 0) > LOST)
+    seeks_a_line = forced or not is_followed or int(run.step_counts.sum()) <= MOST_STEPS_FOR_A_LINE
+    (trial,) = yield [Call(entries.guide_trial, run.problem.bare(), (sampling, seeks_a_line))]
     if isinstance(trial, Unfinished):
         return run
     trial = ProposalTrial(objection=str(trial)) if isinstance(trial, ZakaiError) else trial
@@ -51,9 +55,8 @@ def with_proposal_chosen(run: Run, blind: Pilot | None) -> Plan[Run]:
     if not forced and (objection or not _does_better(trial.pilot, blind, dearer)):
         return run
     # Blind paths predict each reading, unless they have lost the signal.
-    predicting = blind is not None and (blind.least_ess or 0) > LOST
     pilot = dataclasses.replace(
-        trial.pilot, innovations=blind.innovations if blind and predicting else {}
+        trial.pilot, innovations=blind.innovations if blind and is_followed else {}
     )
     doubts = (f"The paths are guided, but {objection}. Use proposal=signal, or pde.",) * bool(
         objection
