@@ -58,7 +58,7 @@ class Maximiser:
         """From the best of the starts, with no trust in the curvature at the top."""
         objective, index, space = self.objective, self._index, self.objective.space
         heights, _ = yield from objective.within([*starts], 0.25)
-        start, held = starts[np.argmax(heights)], space.free[index]
+        start, held = starts[int(heights.argmax())], space.free[index]
         others = objective.over(space.holding({held.name: held.value(start[index])}))
         point, height = np.delete(start, index), heights.max()
         if objective.noisy:
