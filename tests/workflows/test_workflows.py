@@ -92,15 +92,17 @@ def test_intervals(store):
 
 
 @pytest.mark.long
-def test_noisy_fits(store):
-    """This record has a second ridge, and a profile that is too stiff for filters to follow."""
-    rows = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))["compared"](4)
+@pytest.mark.parametrize(("number", "fewest_ends"), [(2, 6), (4, 2)])
+def test_noisy_fits(store, number, fewest_ends):
+    """The second record has two ridges, and a profile that is too stiff for filters to follow."""
+    rows = runpy.run_path(str(WORKFLOWS / "calibration" / "noisy_fits.py"))["compared"](number)
     exact, noisy = (rows[rows.solver == solver] for solver in ("exact", "monte_carlo"))
+    assert len(noisy) == 4
     assert np.all(abs(noisy.estimate) < 0.45)  # the fit's goal is a tenth of a standard error
     # The root of a noisy point has an sd of 0.07.
     for found, within in (exact, 0.05), (noisy, 0.3):
         ends = found[["lower", "upper"]].to_numpy()
-        assert np.isfinite(ends).sum() >= 2
+        assert np.isfinite(ends).sum() >= fewest_ends
         assert np.nanmax(abs(ends)) < within
 
 
